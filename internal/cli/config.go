@@ -1,0 +1,117 @@
+package cli
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+)
+
+// configFile is the YAML file, by flag name. Values stay text, so that each means what it would on the
+// command line: YAML's own types would make a boolean of "off" and a float of a long token.
+type configFile map[string]configEntry
+
+type configEntry struct {
+	values []string
+	source string // file and line
+}
+
+func parseConfig(path string, text []byte, keys []string) (configFile, error) {
+	file := configFile{}
+	documents := yaml.NewDecoder(bytes.NewReader(text))
+	for {
+		var document yaml.Node
+		if err := documents.Decode(&document); errors.Is(err, io.EOF) {
+			return file, nil
+		} else if err != nil {
+			return nil, fmt.Errorf("%s: %w", path, err)
+		}
+		for _, top := range document.Content {
+			if err := file.add(path, top, keys); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+func (f configFile) add(path string, top *yaml.Node, keys []string) error {
+	if top.Tag == "!!null" {
+		return nil
+	}
+	if top.Kind != yaml.MappingNode {
+		return fmt.Errorf("%s:%d: want lines such as \"memory: 256MiB\", not %.40q", path, top.Line, top.Value)
+	}
+	for pair := range slices.Chunk(top.Content, 2) {
+		key, source := pair[0].Value, fmt.Sprintf("%s:%d", path, pair[0].Line)
+		name := strings.ReplaceAll(strings.ToLower(key), "_", "-")
+		if !slices.Contains(keys, name) {
+			return fmt.Errorf("%s: unknown key %q%s", source, key, suggest(name, keys))
+		}
+		if first, ok := f[name]; ok {
+			return fmt.Errorf("%s: the key %q is already set at %s", source, key, first.source)
+		}
+		values, err := scalars(pair[1])
+		if err != nil {
+			return fmt.Errorf("%s: the key %q %w", source, key, err)
+		}
+		f[name] = configEntry{values, source}
+	}
+	return nil
+}
+
+func scalars(value *yaml.Node) ([]string, error) {
+	items := []*yaml.Node{value}
+	if value.Kind == yaml.SequenceNode {
+		items = value.Content
+	}
+	var values []string
+	for _, item := range items {
+		if item.Kind == yaml.AliasNode {
+			item = item.Alias
+		}
+		switch {
+		case item.Kind != yaml.ScalarNode:
+			return nil, errors.New("takes a plain value, with nothing nested")
+		case item.Tag == "!!null":
+			return nil, errors.New("has no value")
+		}
+		values = append(values, item.Value)
+	}
+	return values, nil
+}
+
+// suggest names the candidate that word is most likely a slip for, as the end of a message.
+func suggest(word string, candidates []string) string {
+	best, least := "", 3
+	for _, candidate := range candidates {
+		if d := editDistance(word, candidate); d < least {
+			best, least = candidate, d
+		}
+	}
+	if best == "" {
+		return ""
+	}
+	return fmt.Sprintf("; did you mean %q?", best)
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0] = i + 1
+		for j := range len(b) {
+			if a[i] != b[j] {
+				diagonal++
+			}
+			diagonal, row[j+1] = row[j+1], min(diagonal, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}

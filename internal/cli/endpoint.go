@@ -1,0 +1,63 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"syscall"
+	"time"
+
+	"github.com/tscache/tscache/internal/listen"
+)
+
+// endpoint is an address to listen on.
+type endpoint struct {
+	flag, addr string
+	cert       *listen.Certificate
+}
+
+// prepareEndpoints loads the certificates and tries the addresses, so that a mistake in either shows before
+// a device is made. They are opened for good only once there is something to answer on them.
+func (d *daemon) prepareEndpoints() error {
+	f := d.flags
+	d.main, d.admin = endpoint{flag: "--listen", addr: f.Listen}, endpoint{flag: "--admin", addr: f.Admin}
+	var err error
+	if d.main.cert, err = listen.LoadCertificate(f.TLSCert, f.TLSKey); err != nil {
+		return fmt.Errorf("--tls-cert, --tls-key: %w", err)
+	}
+	if d.admin.cert, err = listen.LoadCertificate(f.AdminTLSCert, f.AdminTLSKey); err != nil {
+		return fmt.Errorf("--admin-tls-cert, --admin-tls-key: %w", err)
+	}
+	for _, e := range []endpoint{d.main, d.admin} {
+		if e.off() {
+			continue
+		}
+		l, err := e.open()
+		if err != nil {
+			return err
+		}
+		defer l.Close()
+		d.onReload(e.cert.Reload)
+	}
+	return nil
+}
+
+func (e endpoint) off() bool { return e.flag == "--admin" && e.addr == "off" }
+
+func (e endpoint) open() (net.Listener, error) {
+	l, err := listen.Open(e.addr, e.cert)
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return nil, fmt.Errorf("cannot listen on %s: address already in use; stop what is there, or give another with %s", e.addr, e.flag)
+	case err != nil:
+		return nil, fmt.Errorf("%s: %w", e.flag, err)
+	}
+	return l, nil
+}
+
+func notNegative(flag string, d time.Duration) error {
+	if d < 0 {
+		return fmt.Errorf("%s must not be negative, and is %v", flag, d)
+	}
+	return nil
+}

@@ -1,0 +1,108 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"reflect"
+	"slices"
+	"strings"
+
+	"github.com/alecthomas/kong"
+)
+
+const variablePrefix = "TSCACHE_"
+
+// variable returns the name of a flag's environment variable.
+func variable(flag string) string {
+	return variablePrefix + strings.ToUpper(strings.ReplaceAll(flag, "-", "_"))
+}
+
+// settable reports whether a flag may come from anywhere but the command line.
+func settable(flag *kong.Flag) bool { return flag.Name != "help" && !flag.Tag.Has("explicit") }
+
+// settings gives kong the flags that the command line left out, from the environment and then from the
+// configuration file. kong's own support for both would let the file win, and take any key.
+type settings struct {
+	loaded bool
+	file   configFile
+	err    error // about the file as a whole; kong would blame a flag if Resolve returned it
+}
+
+// Validate implements kong.Resolver.
+func (s *settings) Validate(*kong.Application) error { return s.err }
+
+// Resolve implements kong.Resolver.
+func (s *settings) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
+	if !s.loaded {
+		s.loaded = true
+		s.file, s.err = loadConfig(ctx)
+	}
+	if !settable(flag) {
+		return nil, nil
+	}
+	text, source := os.Getenv(variable(flag.Name)), variable(flag.Name)
+	if text == "" {
+		entry, ok := s.file[flag.Name]
+		if !ok {
+			return nil, nil
+		}
+		if text, source = kong.JoinEscaped(entry.values, ','), entry.source; !flag.IsSlice() {
+			if len(entry.values) != 1 {
+				return nil, fmt.Errorf("takes one value, not a list (from %s)", source)
+			}
+			text = entry.values[0]
+		}
+	}
+	if err := checkValue(flag, text); err != nil {
+		return nil, fmt.Errorf("%w (from %s)", err, source)
+	}
+	return text, nil
+}
+
+// checkValue finds a wrong value while it is still known where it came from.
+func checkValue(flag *kong.Flag, text string) error {
+	if flag.Enum != "" && !flag.IsSlice() && !flag.EnumMap()[text] {
+		return fmt.Errorf("%q is not one of %s", text, strings.Join(flag.EnumSlice(), ", "))
+	}
+	scan := kong.Scan().PushTyped(text, kong.FlagValueToken)
+	trial := *flag.Value
+	return errors.Unwrap(trial.Parse(scan, reflect.New(flag.Target.Type()).Elem()))
+}
+
+func loadConfig(ctx *kong.Context) (configFile, error) {
+	path := os.Getenv(variable("config"))
+	for _, flag := range ctx.Flags() {
+		if given, _ := ctx.FlagValue(flag).(string); flag.Name == "config" && given != "" {
+			path = given
+		}
+	}
+	if path == "" || ctx.Selected() == nil {
+		return nil, nil
+	}
+	text, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("--config: %w", err)
+	}
+	return parseConfig(path, text, configKeys(ctx))
+}
+
+// configKeys lists what the file may hold. A daemon takes its own flags only. The tools also pass over
+// those of other commands, so that `tscache inspect` can be given the server's file.
+func configKeys(ctx *kong.Context) []string {
+	nodes := []*kong.Node{ctx.Selected()}
+	if !slices.ContainsFunc(ctx.Flags(), func(f *kong.Flag) bool { return f.Name == "listen" }) {
+		nodes = ctx.Model.Leaves(false)
+	}
+	var keys []string
+	for _, node := range nodes {
+		for ; node.Parent != nil; node = node.Parent {
+			for _, flag := range node.Flags {
+				if settable(flag) {
+					keys = append(keys, flag.Name)
+				}
+			}
+		}
+	}
+	return keys
+}
