@@ -1,0 +1,302 @@
+package protocol
+
+import (
+	"bytes"
+	"math"
+
+	"github.com/tscache/tscache/series"
+)
+
+// Verb is the first word of a command.
+type Verb uint8
+
+// The verbs. Those from Set to CAS store a value, and those from Get to Gats read keys.
+const (
+	Unknown Verb = iota
+	Get
+	Gets
+	Gat
+	Gats
+	Set
+	Add
+	Replace
+	Append
+	Prepend
+	CAS
+	Delete
+	Incr
+	Decr
+	Touch
+	Ranges
+	Sync
+	Compact
+	Stats
+	FlushAll
+	Version
+	Verbosity
+	Quit
+)
+
+var verbNames = []string{"", "get", "gets", "gat", "gats", "set", "add", "replace", "append", "prepend", "cas",
+	"delete", "incr", "decr", "touch", "ranges", "sync", "compact", "stats", "flush_all", "version", "verbosity", "quit"}
+
+func (v Verb) String() string { return verbNames[v] }
+
+// Command is one parsed line. Its slices point into the line.
+type Command struct {
+	Verb Verb
+	Key  Key
+	// Args is the keys of a read, or the word after stats.
+	Args    []byte
+	Flags   uint32
+	Exptime int64
+	// Number is the unique of cas, or the delta of incr and decr.
+	Number uint64
+	// HasBlock says that a data block of Bytes, and \r\n, follows the line.
+	HasBlock bool
+	Bytes    int64
+	// Inline is the value of a one-line set.
+	Inline  []byte
+	NoReply bool
+}
+
+// ErrUnknown is memcached's answer to an unknown verb or a wrong number of words.
+var ErrUnknown = &Error{Code: "ERROR"}
+
+var (
+	errExptime = clientErrorf("invalid exptime argument")
+	errFormat  = clientErrorf("bad command line format")
+	errDelete  = clientErrorf("bad command line format.  Usage: delete <key> [<tstart> <tend>] [noreply]")
+)
+
+// Parse reads a line that has lost its ending. The error is an *Error. Even then
+// Verb, NoReply, HasBlock and Bytes are set if the line shows them, so that the
+// data block can be passed over.
+func (c *Command) Parse(line []byte) error {
+	verb, rest := Word(line)
+	*c = Command{Verb: Verb(max(indexOf(verbNames, verb), 0))}
+	switch c.Verb {
+	case Unknown:
+		return ErrUnknown
+	case Get, Gets, Gat, Gats:
+		return c.parseRead(rest)
+	case Set, Add, Replace, Append, Prepend, CAS:
+		return c.parseStore(rest)
+	case Stats:
+		c.Args, _ = Word(rest)
+		return nil
+	case Version, Quit:
+		return nil
+	}
+	var words [4][]byte
+	n := split(rest, words[:])
+	if n > len(words) {
+		return ErrUnknown
+	}
+	// The only word of delete is its key, whatever it says.
+	if n > 0 && string(words[n-1]) == "noreply" && c.Verb != Ranges && (n > 1 || c.Verb != Delete) {
+		c.NoReply, n = true, n-1
+	}
+	return c.parseWords(words[:n])
+}
+
+// parseWords passes over one last word where memcached does: in the place of noreply.
+func (c *Command) parseWords(words [][]byte) (err error) {
+	var ok bool
+	switch n := len(words); {
+	case c.Verb == Delete && n > 0:
+		return c.parseDelete(words)
+	case (c.Verb == Incr || c.Verb == Decr) && (n == 2 || n == 3):
+		if c.Number, ok = ParseUint(words[1]); !ok {
+			return clientErrorf("invalid numeric delta argument")
+		}
+		return c.parsePlainKey(words[0])
+	case c.Verb == Touch && (n == 2 || n == 3):
+		if c.Exptime, ok = parseInt(words[1]); !ok {
+			return errExptime
+		}
+		return c.parsePlainKey(words[0])
+	case c.Verb == Ranges && n == 1:
+		return c.parsePlainKey(words[0])
+	case c.Verb == FlushAll && (n == 1 || n == 2):
+		if c.Exptime, ok = parseInt(words[0]); !ok {
+			return errExptime
+		}
+	case c.Verb == Verbosity && (n == 1 || n == 2):
+		if _, ok = ParseUint(words[0]); !ok {
+			return errFormat
+		}
+	case (c.Verb == FlushAll || c.Verb == Sync || c.Verb == Compact) && n == 0:
+	default:
+		return ErrUnknown
+	}
+	return nil
+}
+
+func (c *Command) parsePlainKey(word []byte) (err error) {
+	if c.Key, err = ParseKey(word); c.Key.Ranged {
+		return clientErrorf("%s takes a key with no range", c.Verb)
+	}
+	return err
+}
+
+// parseWrittenKey reads the key of set or delete. times is empty, or the range as two words.
+func (c *Command) parseWrittenKey(word []byte, times [][]byte) (err error) {
+	c.Key, err = ParseKey(word)
+	switch {
+	case err != nil:
+		return err
+	case len(c.Key.Options) > 0:
+		return clientErrorf("%s takes no options", c.Verb)
+	case len(times) == 0:
+		return nil
+	case c.Key.Ranged:
+		return clientErrorf("the range is given twice: in the key and after it")
+	}
+	return c.Key.setRange(times[0], times[1])
+}
+
+func (c *Command) parseDelete(words [][]byte) error {
+	switch {
+	case len(words) == 1, len(words) == 2 && string(words[1]) == "0": // old clients send a delay of zero
+		return c.parseWrittenKey(words[0], nil)
+	case len(words) == 3:
+		return c.parseWrittenKey(words[0], words[1:])
+	}
+	return errDelete
+}
+
+func (c *Command) parseStore(rest []byte) error {
+	var words [7][]byte
+	n := split(rest, words[:])
+	if c.Verb == Set && isInline(words[:min(n, len(words))]) {
+		return c.parseInline(rest)
+	}
+	need := 4
+	if c.Verb == CAS {
+		need++
+	}
+	if n < need {
+		return ErrUnknown
+	}
+	if size, ok := parseInt(words[3]); ok && size >= 0 && size < math.MaxInt64-2 {
+		c.HasBlock, c.Bytes = true, size
+	}
+	if n > len(words) {
+		return ErrUnknown
+	}
+	if string(words[n-1]) == "noreply" {
+		c.NoReply, n = true, n-1
+	}
+	flags, flagsOK := ParseUint(words[1])
+	exptime, exptimeOK := parseInt(words[2])
+	if !c.HasBlock || !flagsOK || flags > math.MaxUint32 || !exptimeOK || n < need {
+		return errFormat
+	}
+	c.Flags, c.Exptime = uint32(flags), exptime
+	if c.Verb == CAS {
+		var ok bool
+		if c.Number, ok = ParseUint(words[4]); !ok {
+			return errFormat
+		}
+	}
+	switch extra := words[need:n]; {
+	case c.Verb == Set && (len(extra) == 0 || len(extra) == 2):
+		return c.parseWrittenKey(words[0], extra)
+	case len(extra) == 0:
+		return c.parsePlainKey(words[0])
+	case c.Verb == Set:
+		return clientErrorf("bad command line format: after <bytes> come <tstart> <tend>, or nothing")
+	}
+	return clientErrorf("bad command line format: %s takes no range", c.Verb)
+}
+
+// isInline tells the one-line set from the others by what stands in the place of
+// the flags. A word that is neither JSON nor a number is a bad value, unless the
+// line is otherwise shaped like one that a data block follows.
+func isInline(words [][]byte) bool {
+	if len(words) < 2 {
+		return false
+	}
+	if first := words[1][0]; first == '{' || first == '[' || first >= 0x80 {
+		return true
+	}
+	return integerLen(words[1]) == 0 && (len(words) <= 4 || integerLen(words[2]) == 0 || integerLen(words[3]) == 0)
+}
+
+func (c *Command) parseInline(rest []byte) error {
+	key, rest := Word(rest)
+	rest, end := lastWord(rest)
+	if string(end) == "noreply" {
+		c.NoReply = true
+		rest, end = lastWord(rest)
+	}
+	rest, start := lastWord(rest)
+	if c.Inline = bytes.Trim(rest, " "); len(c.Inline) == 0 {
+		return clientErrorf("bad command line format: a one-line set is set <key> <json> <tstart> <tend>")
+	}
+	return c.parseWrittenKey(key, [][]byte{start, end})
+}
+
+func (c *Command) parseRead(rest []byte) error {
+	first, after := Word(rest)
+	if len(first) == 0 {
+		return ErrUnknown
+	}
+	if c.Args = rest; c.Verb == Gat || c.Verb == Gats {
+		var ok bool
+		if c.Exptime, ok = parseInt(first); !ok {
+			return errExptime
+		}
+		c.Args = after
+	}
+	return nil
+}
+
+// RangeRead is the keys of a get, read as <key> <tstart> <tend> [option=value ...].
+type RangeRead struct {
+	Key   Key
+	Query Query
+	// Certain says that the line has options and so is no list of keys. Otherwise it is a range read only if the key holds ranges.
+	Certain bool
+	// Err says what is wrong with the line, if it is a range read.
+	Err error
+}
+
+// RangeRead reports whether a get may be a range read in the first form, and reads it as one.
+func (c *Command) RangeRead() (read RangeRead, ok bool) {
+	name, rest := Word(c.Args)
+	start, rest := Word(rest)
+	end, options := Word(rest)
+	if c.Verb != Get && c.Verb != Gets || len(end) == 0 || !looksLikeTime(start) && !looksLikeTime(end) {
+		return read, false
+	}
+	if at, _, _ := findSuffix(name); at < len(name) || at > MaxKey {
+		return read, false
+	}
+	read.Key.Name = name
+	option, _ := Word(options)
+	option, _, hasValue := bytes.Cut(option, []byte("="))
+	read.Certain = hasValue && indexOf(optionNames, option) >= 0
+	if read.Err = read.Key.setRange(start, end); read.Err == nil {
+		read.Query, read.Err = parseQuery(options, ' ', series.PartialEdge)
+	}
+	return read, true
+}
+
+// CheckKeys reports the first fault in the keys of a read, so that it is refused before any value is sent.
+func (c *Command) CheckKeys() error {
+	for word, rest := Word(c.Args); len(word) > 0; word, rest = Word(rest) {
+		key, err := ParseKey(word)
+		if key.Ranged && (c.Verb == Gat || c.Verb == Gats) {
+			return clientErrorf("%s takes keys with no range", c.Verb)
+		}
+		if err == nil && len(key.Options) > 0 {
+			_, err = key.Query()
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
