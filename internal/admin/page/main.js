@@ -1,0 +1,92 @@
+import { get, hasToken, setToken, Unauthorized } from "./api.js";
+import { $, element, fill, setText } from "./dom.js";
+import { bytes, count, duration, percent, plural } from "./format.js";
+import { showSlabs } from "./slabs.js";
+import { refreshTimeline } from "./timeline.js";
+import { showTraffic } from "./traffic.js";
+
+function factsOf({ cache, proxy, server }) {
+  const facts = [];
+  if (proxy) {
+    facts.push(["Origin traffic saved", bytes(proxy.savedBytes), `${percent(proxy.savedBytes, proxy.savedBytes + proxy.originBytes)} of all`]);
+    facts.push(["Origin requests", count(proxy.originRequests), `${count(proxy.originErrors)} failed`]);
+  }
+  if (server) facts.push(["Connections", count(server.connections), `${count(server.totalConnections)} since the start`]);
+  if (cache) {
+    facts.push(
+      ["Keys", count(cache.keys), plural(cache.ranges, "range")],
+      ["Live data", bytes(cache.liveBytes), `of ${bytes(cache.deviceBytes)}`],
+      ["Memory", bytes(cache.memoryBytes), `of ${bytes(cache.memoryLimitBytes)}`],
+      ["Written to flash", bytes(cache.flashWrittenBytes), `${cache.writeAmplification.toFixed(2)}× what was stored`],
+      ["Read from flash", bytes(cache.flashReadBytes), cache.directIO ? "direct I/O" : "buffered I/O"],
+      ["Slabs evicted", count(cache.evictions), plural(cache.compactions, "compaction")],
+    );
+  }
+  return facts;
+}
+
+function noticesOf({ cache }) {
+  return [
+    cache?.deviceError && `The device keeps failing: ${cache.deviceError}`,
+    cache?.writeLimited && "The daily write limit is reached, so the cache takes in less.",
+    cache?.corruptBlocks && `${plural(cache.corruptBlocks, "damaged block")} found on the device and answered as misses.`,
+  ].filter(Boolean);
+}
+
+function showState(state, notices) {
+  setText("state", state);
+  $("state").classList.toggle("live", state === "live");
+  $("content").classList.toggle("stale", state === "no data");
+  fill($("notices"), notices, (text) => element("p", "notice", text));
+}
+
+function showBypasses(queries) {
+  $("bypass-table").hidden = queries.length === 0;
+  $("bypass-none").hidden = queries.length > 0;
+  fill($("bypass-rows"), queries, (q) =>
+    element("tr", "", element("td", "number", count(q.count)), element("td", "", q.reason), element("td", "code", q.query)));
+}
+
+function show(status) {
+  $("content").hidden = false;
+  $("slab-card").hidden = !status.cache;
+  $("bypass-card").hidden = !status.proxy;
+  const role = status.cache ? status.role : `${status.role} on a shared cache`;
+  setText("about", [role, status.version, `up ${duration(status.uptimeSeconds)}`].filter(Boolean).join(" · "));
+  showState(status.draining ? "draining" : "live", noticesOf(status));
+  showTraffic(status);
+  fill($("facts"), factsOf(status), ([name, value, note]) =>
+    element("div", "", element("dt", "", name), element("dd", "", value, element("small", "", note))));
+  if (status.proxy) showBypasses(status.proxy.topBypasses);
+}
+
+function askForToken() {
+  $("content").hidden = true;
+  $("login").hidden = false;
+  setText("login-note", hasToken() ? "That token was not accepted." : "This listener needs its token. It is kept until the tab closes.");
+  showState("locked", []);
+  $("token").focus();
+}
+
+// One poll at a time, so that a slow server is not asked faster than it answers.
+async function poll() {
+  try {
+    const status = await get("status");
+    show(status);
+    if (!document.hidden) await Promise.all([status.cache && get("slabs").then(showSlabs), refreshTimeline()]);
+  } catch (error) {
+    if (error instanceof Unauthorized) return askForToken();
+    showState("no data", [`Cannot read the status: ${error.message}`]);
+  }
+  setTimeout(poll, 1000);
+}
+
+$("login").addEventListener("submit", (e) => {
+  e.preventDefault();
+  setToken($("token").value.trim());
+  $("token").value = "";
+  $("login").hidden = true;
+  poll();
+});
+
+poll();

@@ -1,0 +1,71 @@
+package admin
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/tscache/tscache/series"
+)
+
+// selection is what a request names: a range of one key, or everything.
+type selection struct {
+	all bool
+	key string
+	r   series.Range
+}
+
+// parseSelection is strict, because a misspelt or empty bound that was passed over would widen a purge.
+func parseSelection(form url.Values) (selection, error) {
+	sel := selection{r: series.All()}
+	for name, values := range form {
+		if len(values) > 1 {
+			return selection{}, fmt.Errorf("%q is given more than once", name)
+		}
+		var err error
+		switch value := values[0]; name {
+		case "key":
+			sel.key = value
+		case "start":
+			sel.r.Start, err = parseTime(value)
+		case "end":
+			sel.r.End, err = parseTime(value)
+		case "all":
+			if sel.all, _ = strconv.ParseBool(value); !sel.all {
+				err = errors.New("the only value is true")
+			}
+		default:
+			return selection{}, fmt.Errorf("unknown parameter %q: use key, start and end, or all", name)
+		}
+		if err != nil {
+			return selection{}, fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	switch {
+	case sel.all && len(form) > 1:
+		return selection{}, errors.New("all=true takes no key, start or end")
+	case !sel.all && sel.key == "":
+		return selection{}, errors.New("no key: give key=KEY, with start and end for a part of it, or all=true")
+	case !sel.r.Valid():
+		return selection{}, errors.New("start is after end")
+	}
+	return sel, nil
+}
+
+// parseTime reads an integer in the key's unit, or an RFC 3339 time as Unix nanoseconds.
+func parseTime(text string) (int64, error) {
+	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
+		return n, nil
+	}
+	t, err := time.Parse(time.RFC3339Nano, text)
+	if err != nil {
+		return 0, fmt.Errorf("%q is neither a 64-bit integer nor an RFC 3339 time", text)
+	}
+	if t.Before(time.Unix(0, math.MinInt64)) || t.After(time.Unix(0, math.MaxInt64)) {
+		return 0, fmt.Errorf("%s does not fit in 64 bits of nanoseconds", text)
+	}
+	return t.UnixNano(), nil
+}

@@ -1,0 +1,92 @@
+package admin
+
+import (
+	"encoding/json"
+	"net/http"
+	"time"
+
+	"github.com/tscache/tscache/internal/engine"
+)
+
+// status is what the page polls. Counters only grow; the page makes rates of them.
+type status struct {
+	Role          string       `json:"role"`
+	Version       string       `json:"version"`
+	UptimeSeconds float64      `json:"uptimeSeconds"`
+	Draining      bool         `json:"draining"`
+	Traffic       traffic      `json:"traffic"`
+	Cache         *cacheStatus `json:"cache,omitempty"`
+}
+
+// traffic counts what clients asked: reads for a server, queries for a proxy.
+type traffic struct {
+	Hits        uint64 `json:"hits"`
+	PartialHits uint64 `json:"partialHits"`
+	Misses      uint64 `json:"misses"`
+	Bypasses    uint64 `json:"bypasses"`
+	SentBytes   uint64 `json:"sentBytes"`
+}
+
+type cacheStatus struct {
+	Keys               int64   `json:"keys"`
+	Ranges             int64   `json:"ranges"`
+	Sets               uint64  `json:"sets"`
+	LiveBytes          int64   `json:"liveBytes"`
+	DeviceBytes        int64   `json:"deviceBytes"`
+	FlashWrittenBytes  uint64  `json:"flashWrittenBytes"`
+	FlashReadBytes     uint64  `json:"flashReadBytes"`
+	WriteAmplification float64 `json:"writeAmplification"`
+	Evictions          uint64  `json:"evictions"`
+	Compactions        uint64  `json:"compactions"`
+	MemoryBytes        int64   `json:"memoryBytes"`
+	MemoryLimitBytes   int64   `json:"memoryLimitBytes"`
+	CorruptBlocks      uint64  `json:"corruptBlocks"`
+	DirectIO           bool    `json:"directIO"`
+	WriteLimited       bool    `json:"writeLimited"`
+	DeviceError        string  `json:"deviceError"`
+}
+
+func newCacheStatus(s engine.Stats) *cacheStatus {
+	return &cacheStatus{
+		Keys:               s.Keys,
+		Ranges:             s.Ranges,
+		Sets:               s.Sets,
+		LiveBytes:          s.LiveBytes,
+		DeviceBytes:        s.DeviceBytes,
+		FlashWrittenBytes:  s.FlashBytesWritten,
+		FlashReadBytes:     s.FlashBytesRead,
+		WriteAmplification: writeAmplification(s),
+		Evictions:          s.EvictedForSpace + s.EvictedForMemory,
+		Compactions:        s.Compactions,
+		MemoryBytes:        s.IndexBytes + s.BufferBytes + s.BlockCacheBytes,
+		MemoryLimitBytes:   s.MemoryLimit,
+		CorruptBlocks:      s.CorruptBlocks,
+		DirectIO:           s.DirectIO,
+		WriteLimited:       s.WriteLimited,
+		DeviceError:        s.DeviceError,
+	}
+}
+
+func (s *Server) role() string {
+	return "serve"
+}
+
+func (s *Server) serveStatus(w http.ResponseWriter, _ *http.Request) {
+	reply := status{
+		Role:          s.role(),
+		Version:       s.config.Version,
+		UptimeSeconds: time.Since(s.started).Seconds(),
+		Draining:      s.draining.Load(),
+	}
+	if s.config.Engine != nil {
+		stats := s.config.Engine.Stats()
+		reply.Cache = newCacheStatus(stats)
+		reply.Traffic = traffic{Hits: stats.Hits, PartialHits: stats.PartialHits, Misses: stats.Misses}
+	}
+	writeJSON(w, reply)
+}
+
+func writeJSON[T status | slabMap | timeline | purgeReply](w http.ResponseWriter, reply T) {
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(reply) // it fails only when the client has gone
+}

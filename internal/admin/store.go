@@ -1,0 +1,40 @@
+package admin
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/tscache/tscache/series"
+)
+
+// store is where keys are looked up and purged. A purge is durable when it returns.
+type store interface {
+	Ranges(ctx context.Context, key string) ([]series.Range, error)
+	Purge(ctx context.Context, key string, r series.Range) (found bool, err error)
+	PurgeAll(ctx context.Context) error
+}
+
+func storeOf(config Config) (store, error) {
+	if config.Engine != nil {
+		return engineStore{config.Engine}, nil
+	}
+	return nil, errors.New("the admin listener needs an engine or a proxy")
+}
+
+type engineStore struct{ engine Engine }
+
+func (s engineStore) Ranges(_ context.Context, key string) ([]series.Range, error) {
+	return s.engine.Ranges(key), nil
+}
+
+// Purge syncs even if it found nothing: an earlier removal of the same data may not be durable yet.
+func (s engineStore) Purge(ctx context.Context, key string, r series.Range) (bool, error) {
+	found := s.engine.Delete(key, r)
+	return found, s.engine.Sync(ctx)
+}
+
+func (s engineStore) PurgeAll(ctx context.Context) error {
+	s.engine.FlushAll(time.Time{})
+	return s.engine.Sync(ctx)
+}
