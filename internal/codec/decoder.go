@@ -1,0 +1,153 @@
+// Package codec turns stored values into frames and frames into replies, as
+// JSON and in the binary format of docs/binary.md.
+package codec
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+
+	"github.com/tscache/tscache/series"
+)
+
+// The limits that a zero field of Limits stands for.
+const (
+	DefaultDepth   = 64
+	DefaultColumns = 4096
+	DefaultBytes   = 1 << 30
+)
+
+// ErrTooLarge is wrapped when a frame would pass Limits.Bytes.
+const ErrTooLarge = invalidError("the value is too large once decoded")
+
+// Limits bounds what a value may ask of a Decoder.
+type Limits struct {
+	// Depth is how deep JSON may nest, counted from the top of the value.
+	Depth int
+	// Columns is how many columns a series may have, its time included.
+	Columns int
+	// Bytes is how much memory the decoded frame may take.
+	Bytes int64
+}
+
+// Decoder decodes values and reuses its memory from one to the next. The zero
+// value is ready to use. It is not safe for concurrent use.
+type Decoder struct {
+	Limits Limits
+
+	scanner
+	store
+	maxColumns int
+	names      []string       // the columns of the series being read
+	index      map[string]int // scratch: a column's place, by name
+}
+
+// Decode is Decoder.Decode with the default limits, into a frame that the caller keeps.
+func Decode(data []byte) (series.Frame, error) { return new(Decoder).Decode(data) }
+
+// Decode reads a value of any JSON shape, or a binary one, into a normal frame.
+// The frame shares nothing with data, and all but its strings are overwritten
+// by the next call. Errors are one line long and wrap series.ErrInvalid.
+func (d *Decoder) Decode(data []byte) (series.Frame, error) {
+	d.begin(data)
+	if isBinary(data) {
+		if head := d.readBinary(); len(head.Missing) > 0 {
+			d.fail(errIncomplete)
+		}
+	} else {
+		d.readJSON()
+	}
+	return d.finish()
+}
+
+// DecodeReply reads a binary reply, which unlike a value may have missing ranges.
+func (d *Decoder) DecodeReply(data []byte) (series.Result, error) {
+	if !isBinary(data) {
+		return series.Result{}, invalidError("the reply is not in the binary format")
+	}
+	d.begin(data)
+	result := d.readBinary()
+	frame, err := d.finish()
+	if err != nil {
+		return series.Result{}, err
+	}
+	result.Frame = frame
+	return result, nil
+}
+
+// Release ends the life of the last frame, and keeps under a megabyte for the
+// next. Call it before a Decoder goes idle.
+func (d *Decoder) Release() {
+	d.recycle()
+	if cap(d.scratch) > keptBytes {
+		d.scratch = nil
+	}
+	clear(d.names)
+	d.index = nil
+}
+
+func (d *Decoder) begin(data []byte) {
+	d.Release()
+	d.scanner = scanner{data: data, scratch: d.scratch, maxDepth: cmp.Or(d.Limits.Depth, DefaultDepth)}
+	d.maxColumns = cmp.Or(d.Limits.Columns, DefaultColumns)
+}
+
+func (d *Decoder) finish() (series.Frame, error) {
+	if d.err == nil {
+		d.joinRepeats()
+	}
+	d.data = nil
+	if d.err != nil {
+		return series.Frame{}, d.err
+	}
+	frame := series.Frame{Series: d.series}
+	frame.Normalize()
+	return frame, nil
+}
+
+// charge counts n more bytes of the frame, before they are allocated, and reports whether decoding goes on.
+func (d *Decoder) charge(n int64) bool {
+	d.used += n
+	if limit := cmp.Or(d.Limits.Bytes, DefaultBytes); d.used > limit {
+		d.fail(fmt.Errorf("%w: the limit is %d bytes, and every row counts a cell for every column", ErrTooLarge, limit))
+	}
+	return d.err == nil
+}
+
+// allowColumns reports whether a series may have n columns, its time included.
+func (d *Decoder) allowColumns(n int) bool {
+	if n > d.maxColumns {
+		d.failf("too many columns: the limit is %d", d.maxColumns)
+	}
+	return d.err == nil
+}
+
+// DecodedSize returns an upper bound of the memory that decoding data takes, at
+// a small part of the cost. Only the nulls that pad a series given several times
+// with different columns are left out; Limits.Bytes bounds those.
+func DecodedSize(data []byte) int64 {
+	const fixed = 16 << 10
+	d := Decoder{Limits: Limits{Depth: 1 << 10, Columns: 1 << 16}}
+	d.begin(data)
+	// Text is held once in the frame and once while it is unescaped, in chunks that may be part empty.
+	size := fixed + 3*int64(len(data))
+	if isBinary(data) {
+		return size + d.measureBinary()
+	}
+	d.skipByteOrderMark()
+	if d.atObjects() {
+		rows := int64(d.surveyObjects())
+		return size + (rows*(cellBytes+textBytes)+2*columnBytes)*int64(len(d.names))
+	}
+	count := func(c byte) int64 { return int64(bytes.Count(data, []byte{c})) }
+	return size + (count(',')+1)*(cellBytes+textBytes) + count('"')*columnBytes/2 + count('{')*seriesBytes
+}
+
+const errIncomplete = invalidError(`the value is a partial reply: its "missing" is not empty`)
+
+type invalidError string
+
+func (e invalidError) Error() string { return string(e) }
+func (invalidError) Unwrap() error   { return series.ErrInvalid }
+
+func invalidf(format string, args ...any) error { return invalidError(fmt.Sprintf(format, args...)) }

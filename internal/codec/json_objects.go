@@ -1,0 +1,78 @@
+package codec
+
+// atObjects reports whether an array of objects comes next.
+func (s *scanner) atObjects() bool {
+	if s.peek() != '[' {
+		return false
+	}
+	from := s.pos
+	s.pos++
+	next := s.peek()
+	s.pos = from
+	return next == '{'
+}
+
+// surveyObjects checks an array of rows that are objects, gathers their columns in d.names and counts them.
+func (d *Decoder) surveyObjects() (rows int) {
+	d.resetNames()
+	d.open('[', "the value")
+	for ; d.more(']', rows) && d.open('{', "a row among rows that are objects"); rows++ {
+		for n := 0; d.more('}', n); n++ {
+			if name := d.memberLabel("a column's name"); d.placeNear(name, n) < 0 {
+				d.addName(name)
+			}
+			d.skip()
+		}
+	}
+	return rows
+}
+
+// placeNear is place for a name that is likely to be the guess-th, as rows mostly list their members alike.
+func (d *Decoder) placeNear(name []byte, guess int) int {
+	if guess < len(d.names) && d.names[guess] == string(name) {
+		return guess
+	}
+	return d.place(name)
+}
+
+// readObjects reads rows that are objects. It surveys them first, so that sparse
+// rows meet the limit before their nulls are allocated.
+func (d *Decoder) readObjects() {
+	from := d.pos
+	rows := d.surveyObjects()
+	if len(d.names) == 0 {
+		d.failf("row 1 has no time")
+	}
+	if d.err != nil {
+		return
+	}
+	timeAt := TimeColumn(d.names)
+	t, ok := d.newTableWithout(timeAt, rows)
+	if !ok {
+		return
+	}
+	clear(t.kinds)
+	clear(t.bits)
+	lastRow := make([]int, len(d.names)) // from 1, in which each column was seen
+	d.pos = from
+	d.open('[', "")
+	for row := 0; d.more(']', row) && d.open('{', ""); row++ {
+		for n := 0; d.more('}', n); n++ {
+			name, _ := d.member()
+			switch column := d.placeNear(name, n); {
+			case lastRow[column] > row:
+				d.failf("the column %.80q occurs twice in row %d", name, row+1)
+			case column == timeAt:
+				lastRow[column] = row + 1
+				d.readTime(&t, row)
+			default:
+				lastRow[column] = row + 1
+				d.readCell(&t.Columns[fieldOf(column, timeAt)], row)
+			}
+		}
+		if lastRow[timeAt] <= row {
+			d.failf("row %d has no time: it lacks the member %.80q", row+1, d.names[timeAt])
+		}
+	}
+	d.add(t.Series)
+}

@@ -1,0 +1,210 @@
+package codec
+
+import (
+	"bytes"
+
+	"github.com/tscache/tscache/series"
+)
+
+// readRows reads an array of rows that are arrays, with the columns in d.names.
+func (d *Decoder) readRows() series.Series {
+	if !d.open('[', `"values"`) || !d.more(']', 0) {
+		return series.Series{}
+	}
+	if len(d.names) == 0 {
+		d.failf(`a series has rows but no "columns"`)
+		return series.Series{}
+	}
+	timeAt := TimeColumn(d.names)
+	t, ok := d.newTableWithout(timeAt, rowRoom(d.data[d.pos:], len(d.names)))
+	if !ok {
+		return series.Series{}
+	}
+	fill(t.kinds, series.KindInt)
+	row := 0
+	for wait, pause := 0, 1; ; {
+		// The first row goes the long way, which checks the depth and notes how times are spelled.
+		// The short way is tried ever more rarely while it fails.
+		if wait--; row > 0 && wait < 0 && timeAt == 0 {
+			from := row
+			row, d.pos = t.integerRows(d.data, d.pos, row)
+			if pause = min(2*pause, 256); row > from {
+				pause = 1
+			}
+			wait = pause - 1
+		}
+		d.readRow(&t, row, timeAt)
+		if row++; !d.more(']', row) {
+			break
+		}
+	}
+	if d.err != nil {
+		return series.Series{}
+	}
+	t.truncate(row)
+	return t.Series
+}
+
+// rowRoom returns room enough for the rows of width cells that rest starts with,
+// up to and including the first that is malformed. It is nearly always exact.
+func rowRoom(rest []byte, width int) int {
+	span := rest
+	if quote := bytes.IndexByte(rest, '"'); quote >= 0 {
+		span = rest[:quote]
+	}
+	// With no string before the array's end, counting does the work at memory speed.
+	rows := bytes.Count(span, []byte{'['})
+	if bytes.Count(span, []byte{']'}) <= rows {
+		rows, span = countRows(rest)
+	}
+	return min(rows, bytes.Count(span, []byte{','})/width) + 1
+}
+
+// countRows returns how many arrays the open array that rest is in has, and the part of rest that they take.
+func countRows(rest []byte) (int, []byte) {
+	rows, depth := 0, 0
+	for i := 0; i < len(rest); i++ {
+		switch rest[i] {
+		case '"':
+			for i++; i < len(rest) && rest[i] != '"'; i++ {
+				if rest[i] == '\\' {
+					i++
+				}
+			}
+		case '[':
+			if depth++; depth == 1 {
+				rows++
+			}
+		case ']':
+			if depth--; depth < 0 {
+				return rows, rest[:i]
+			}
+		}
+	}
+	return rows, rest
+}
+
+// integerRows is the short way through the commonest rows: a time and unsigned
+// integers below 10^7, each followed by a comma and at most one space. It stops
+// before the first row that is anything else, and returns that row and its position.
+func (t *table) integerRows(data []byte, pos, row int) (int, int) {
+	times, cells := t.Times, t.bits
+	for ; row < len(times); row++ {
+		p := pos
+		if p+24 > len(data) {
+			break
+		}
+		if data[p] == ' ' {
+			p++
+		}
+		if data[p] != '[' || data[p+1] == '0' {
+			break
+		}
+		p++
+		first, word := p, le.Uint64(data[p:])
+		n := leadingDigits(word)
+		v := digitsValue(word, n)
+		if p += int(n); n == 8 {
+			word = le.Uint64(data[p:])
+			if n = leadingDigits(word); n == 8 {
+				v, p = digits(data, p, v)
+			} else if n > 0 {
+				v, p = v*powers[n]+digitsValue(word, n), p+int(n)
+			}
+		}
+		if uint(p-first-1) >= safeDigits || int64(v) < 0 {
+			break
+		}
+		times[row] = int64(v)
+		for at := row; at < len(cells); at += len(times) {
+			if p+10 > len(data) || data[p] != ',' {
+				return row, pos
+			}
+			if p++; data[p] == ' ' {
+				p++
+			}
+			word = le.Uint64(data[p:])
+			if n = leadingDigits(word); n-1 >= 7 || byte(word) == '0' && n > 1 {
+				return row, pos
+			}
+			cells[at] = digitsValue(word, n)
+			p += int(n)
+		}
+		if p+2 > len(data) || le.Uint16(data[p:]) != ']'|','<<8 {
+			break
+		}
+		pos = p + 2
+	}
+	return row, pos
+}
+
+func (d *Decoder) readRow(t *table, row, timeAt int) {
+	if !d.open('[', "a row") {
+		return
+	}
+	n, width := 0, len(d.names)
+	for ; d.more(']', n); n++ {
+		switch {
+		case n >= width:
+			d.skip()
+		case n == timeAt:
+			d.readTime(t, row)
+		default:
+			d.readCell(&t.Columns[fieldOf(n, timeAt)], row)
+		}
+	}
+	if n != width {
+		d.failf("ragged row: row %d has %d cells for %d columns", row+1, n, width)
+	}
+}
+
+// readTime reads a row's time. The first row decides how the series' times are spelled.
+func (d *Decoder) readTime(t *table, row int) {
+	c := d.peek()
+	from := d.pos
+	if c == '"' {
+		text, _ := d.quoted()
+		nanos, problem := parseDate(text)
+		if problem != "" {
+			d.failf("the time %.60q of row %d %s", text, row+1, problem)
+		}
+		t.Times[row], t.RFC3339 = nanos, t.RFC3339 || row == 0
+		return
+	}
+	if c == '-' || isDigit(c) {
+		kind, v := d.number()
+		if kind == series.KindInt {
+			t.Times[row] = int64(v)
+			return
+		}
+	}
+	d.revisit(from, func() {
+		text := d.compact()
+		d.failf("the time of row %d must be a 64-bit integer or an RFC 3339 string, not %.40s", row+1, text)
+	})
+}
+
+func (d *Decoder) readCell(c *series.Column, row int) {
+	next := d.peek()
+	from := d.pos
+	switch {
+	case isDigit(next) || next == '-':
+		if c.Kinds[row], c.Bits[row] = d.number(); c.Kinds[row] == series.KindJSON {
+			d.setText(c, row, series.KindJSON, d.data[from:d.pos])
+		}
+	case next == '"':
+		if text, whole := d.quoted(); whole {
+			d.setText(c, row, series.KindString, text)
+		} else if d.err == nil {
+			d.setText(c, row, series.KindJSON, d.data[from:d.pos])
+		}
+	case d.literal("null"):
+		c.Kinds[row], c.Bits[row] = series.KindNull, 0
+	case d.literal("true"):
+		c.Kinds[row], c.Bits[row] = series.KindBool, 1
+	case d.literal("false"):
+		c.Kinds[row], c.Bits[row] = series.KindBool, 0
+	default:
+		d.setText(c, row, series.KindJSON, d.compact())
+	}
+}
