@@ -1,0 +1,95 @@
+package proxy
+
+import (
+	"cmp"
+	"crypto/tls"
+	"errors"
+	"time"
+
+	"go.uber.org/zap"
+)
+
+// Config says what a proxy stands in front of and how it behaves. Start from Defaults.
+type Config struct {
+	Kind Kind
+	// Origin is the database's URL, which may have a path prefix and a user and password.
+	Origin string
+	// OriginTLS replaces the system's settings for an HTTPS origin.
+	OriginTLS *tls.Config
+
+	// Shared is a cache that other proxies may use too.
+	Shared Store
+	// Memory is the process's --memory.
+	Memory int64
+
+	// Settle is the age from which data is taken not to change. MaxStaleness is how long younger
+	// data, and whole answers, are reused. TTL is how long anything is served.
+	Settle, MaxStaleness, TTL time.Duration
+	// Timeout limits one request to the origin, a wait for another request's fetch, and a stalled client.
+	Timeout time.Duration
+	// Parallel is how many pieces of one range are fetched at a time.
+	Parallel int
+	// MaxAnswer is the size, at about 8 bytes a value, above which an answer is left to the origin.
+	MaxAnswer int64
+	// SpoolDir takes the answers that outgrow memory while they are in flight. Empty is the system's temporary folder.
+	SpoolDir string
+	// IgnoreHeaders names more request headers that have no bearing on an answer.
+	IgnoreHeaders []string
+	ReadAhead     ReadAhead
+
+	// Observe, if set, is told how long each reply took, by "hit", "partial", "miss" or "bypass".
+	Observe func(outcome string, took time.Duration)
+	Logger  *zap.Logger
+	// Now is the clock that ages data. Nil is time.Now.
+	Now func() time.Time
+}
+
+// ReadAhead says which queries are kept current in the background.
+type ReadAhead struct {
+	Enabled bool
+	// After is how often a query must be seen. Zero takes only those that opt in.
+	After int
+	// Queries limits how many are kept, and Rate how many are refreshed in a second.
+	Queries int
+	Rate    float64
+	// Every is the pause between refreshes of one query, and Idle how long it is kept after it was last asked.
+	Every, Idle time.Duration
+}
+
+// Defaults returns the settings of a proxy started without flags.
+func Defaults() Config {
+	return Config{
+		Memory:       256 << 20,
+		Settle:       5 * time.Minute,
+		MaxStaleness: 10 * time.Second,
+		TTL:          24 * time.Hour,
+		Timeout:      2 * time.Minute,
+		Parallel:     4,
+		MaxAnswer:    512 << 20,
+		ReadAhead:    ReadAhead{After: 3, Queries: 200, Rate: 2, Every: 5 * time.Minute, Idle: 7 * 24 * time.Hour},
+	}
+}
+
+func (c *Config) complete() error {
+	c.Logger = cmp.Or(c.Logger, zap.NewNop())
+	if c.Now == nil {
+		c.Now = time.Now
+	}
+	a := c.ReadAhead
+	switch {
+	case c.Kind == nil:
+		return errors.New("no kind of database")
+	case c.Shared == nil:
+		return errors.New("no cache")
+	case c.Memory < leastMemory:
+		return errors.New("memory must be at least 16MiB")
+	case c.Settle < 0 || c.MaxStaleness < 0 || c.TTL < 0:
+		return errors.New("settle, max-staleness and ttl cannot be negative")
+	case c.Timeout <= 0 || c.Parallel <= 0 || c.MaxAnswer <= 0:
+		return errors.New("timeout, parallel and max-answer must be above zero")
+	case a.Enabled && (a.After < 0 || a.Queries <= 0 || a.Rate <= 0 || a.Every <= 0 || a.Idle <= 0):
+		return errors.New("the limits of read-ahead must be above zero")
+	}
+	c.MaxStaleness = min(c.MaxStaleness, c.TTL)
+	return nil
+}

@@ -1,0 +1,198 @@
+package proxy
+
+import (
+	"io"
+	"maps"
+	"net/http"
+	"strconv"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+)
+
+const (
+	outcomeHit     = "hit"
+	outcomePartial = "partial"
+	outcomeMiss    = "miss"
+	outcomeBypass  = "bypass"
+)
+
+// Outcome says where the parts of a reply have come from so far.
+type Outcome struct {
+	// Cached includes Derived. Collapsed is set when another request's fetch was waited for.
+	Cached, Derived, Fetched, Collapsed bool
+}
+
+// Outcome returns what Cache-Status will be made from.
+func (r *Request) Outcome() Outcome {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.outcome
+}
+
+func (r *Request) note(o Outcome, drawn int64) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	was := r.outcome
+	r.outcome = Outcome{was.Cached || o.Cached, was.Derived || o.Derived, was.Fetched || o.Fetched, was.Collapsed || o.Collapsed}
+	r.drawn += drawn
+}
+
+// setStatus writes the Cache-Status header of RFC 9211 and counts the reply.
+func (r *Request) setStatus(outcome, detail string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	value := "TSCache; fwd=" + outcome
+	if outcome == outcomeHit {
+		value = "TSCache; hit"
+	}
+	if outcome != outcomeBypass && r.outcome.Collapsed {
+		value += "; collapsed"
+	}
+	if detail != "" {
+		value += "; detail=" + strconv.QuoteToASCII(detail)
+	}
+	if r.id != "" {
+		value += `; key="` + r.id + `"`
+	}
+	r.status = outcome
+	r.w.Header().Set("Cache-Status", value)
+	r.proxy.counters.count(outcome, detail, r)
+}
+
+// setOutcome sets the status of a reply that was read through the cache.
+func (r *Request) setOutcome() {
+	o, detail := r.Outcome(), ""
+	if o.Derived {
+		detail = "derived"
+	} else if r.refetch {
+		detail = "no-cache"
+	}
+	switch {
+	case !o.Fetched:
+		r.setStatus(outcomeHit, detail)
+	case o.Cached:
+		r.setStatus(outcomePartial, detail)
+	default:
+		r.setStatus(outcomeMiss, detail)
+	}
+}
+
+// Header returns the headers of the reply, to which a kind may add before it answers in any way.
+func (r *Request) Header() http.Header { return r.w.Header() }
+
+// Respond begins a reply with status 200 and returns its body, which needs no closing. The body is
+// compressed if the client accepts that and Content-Encoding is not set. Write it in blocks of tens of kilobytes.
+func (r *Request) Respond(contentType string) io.Writer {
+	r.setOutcome()
+	h := r.w.Header()
+	r.mu.Lock()
+	for name, values := range r.replayed {
+		if h[name] == nil {
+			h[name] = values[:len(values):len(values)]
+		}
+	}
+	if r.noStore {
+		h.Set("Cache-Control", "no-store")
+	}
+	r.mu.Unlock()
+	h.Set("Content-Type", contentType)
+	return r.beginBody(http.StatusOK)
+}
+
+// Relay passes on a reply of the origin.
+func (r *Request) Relay(reply *Reply) {
+	r.note(Outcome{Fetched: true}, 0)
+	r.setStatus(outcomeMiss, "not-stored")
+	r.send(reply)
+}
+
+func (r *Request) send(reply *Reply) {
+	maps.Copy(r.w.Header(), reply.Header.Clone())
+	_, _ = r.beginBody(reply.Status).Write(reply.Body) // it fails only for a client that has gone
+}
+
+// bodyWriter compresses and counts a reply, and gives up on a client that stops reading.
+type bodyWriter struct {
+	request *Request
+	client  clientWriter
+	zip     *gzip.Writer
+	size    int64
+}
+
+// gzipBytes is about what one compressor takes.
+const gzipBytes = 1 << 20
+
+var zippers = sync.Pool{New: func() any {
+	w, _ := gzip.NewWriterLevel(nil, gzip.BestSpeed) // the level is valid
+	return w
+}}
+
+func (r *Request) beginBody(status int) *bodyWriter {
+	b := &bodyWriter{request: r, client: clientWriter{r.w, r.proxy.cfg.Timeout}}
+	if h := r.w.Header(); h.Get("Content-Encoding") == "" && status != http.StatusNoContent {
+		h.Add("Vary", "Accept-Encoding")
+		// When memory is short the reply goes out plain, which every client takes.
+		if acceptsGzip(r.HTTP.Header) && r.Hold(gzipBytes) == nil {
+			h.Set("Content-Encoding", "gzip")
+			b.zip = zippers.Get().(*gzip.Writer)
+			b.zip.Reset(b.client)
+		}
+	}
+	r.w.WriteHeader(status)
+	r.body = b
+	return b
+}
+
+func (b *bodyWriter) Write(p []byte) (int, error) {
+	b.size += int64(len(p))
+	if b.zip != nil {
+		return b.zip.Write(p)
+	}
+	return b.client.Write(p)
+}
+
+func (b *bodyWriter) close() {
+	if b.zip != nil {
+		_ = b.zip.Close() // it fails only for a client that has gone
+		b.zip.Reset(nil)
+		zippers.Put(b.zip)
+	}
+	r := b.request
+	r.proxy.counters.served.Add(uint64(b.size))
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.outcome.Cached || r.outcome.Collapsed {
+		r.proxy.counters.saved.Add(uint64(max(b.size-r.drawn, 0)))
+	}
+}
+
+// clientWriter gives each write to a client a time limit.
+type clientWriter struct {
+	http.ResponseWriter
+	patience time.Duration
+}
+
+func (c clientWriter) Write(p []byte) (int, error) {
+	control := http.NewResponseController(c.ResponseWriter)
+	_ = control.SetWriteDeadline(time.Now().Add(c.patience)) // a writer without deadlines has no client to stall
+	defer func() { _ = control.SetWriteDeadline(time.Time{}) }()
+	return c.ResponseWriter.Write(p)
+}
+
+// Unwrap lets the connection be flushed and taken over.
+func (c clientWriter) Unwrap() http.ResponseWriter { return c.ResponseWriter }
+
+func acceptsGzip(h http.Header) bool {
+	for _, line := range h.Values("Accept-Encoding") {
+		for coding := range strings.SplitSeq(line, ",") {
+			name, weight, weighted := strings.Cut(strings.ToLower(strings.ReplaceAll(coding, " ", "")), ";q=")
+			if q, _ := strconv.ParseFloat(weight, 64); name == "gzip" {
+				return !weighted || q > 0
+			}
+		}
+	}
+	return false
+}
