@@ -20,7 +20,7 @@ test: ## Run the tests and name those skipped (PKGS, TESTFLAGS)
 	$(GO) run ./internal/testenv/report -count=1 -pgo=off $(TESTFLAGS) $(PKGS)
 
 lint: install-lint ## Check all code and tests
-	$(LINT) run $(PKGS)
+	GOFLAGS="$$($(GO) env GOFLAGS) -pgo=off" $(LINT) run $(PKGS)
 
 install-lint:
 	@$(LINT) version 2>/dev/null | grep -qF ' $(LINT_VERSION:v%=%) ' || \
