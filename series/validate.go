@@ -58,7 +58,7 @@ func (s *Series) validateShape() error {
 }
 
 // repeated returns a name that two of the items share.
-func repeated[T Tag | Column](items []T, name func(*T) string) (string, bool) {
+func repeated[T Tag | Column | RollupColumn](items []T, name func(*T) string) (string, bool) {
 	if len(items) <= 16 {
 		for i := range items {
 			for j := range i {
