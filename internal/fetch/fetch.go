@@ -1,0 +1,98 @@
+// Package fetch reads through a cache: it loads only what the cache lacks.
+package fetch
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/tscache/tscache/series"
+)
+
+// Store is a cache of time ranges, embedded or remote.
+type Store interface {
+	Get(ctx context.Context, key string, r series.Range, o series.GetOptions) (series.Result, error)
+	Set(ctx context.Context, key string, r series.Range, f series.Frame, o series.SetOptions) error
+}
+
+// maxLoads bounds the queries that one Fetch costs the database, however riddled with gaps the cache is.
+const maxLoads = 64
+
+// Fetch returns all rows of key in r, as a normal frame. It calls load for each
+// gap in the store, in order and one at a time, and stores what comes back with o.
+//
+// The store is only an aid: if it fails or refuses, load gives the answer. What
+// load returns is never changed or kept, and must lie within the range it was asked for.
+func Fetch(ctx context.Context, store Store, key string, r series.Range,
+	load func(context.Context, series.Range) (series.Frame, error), o series.SetOptions,
+) (series.Frame, error) {
+	if err := (series.Frame{}).Validate(r); err != nil {
+		return series.Frame{}, err
+	}
+	cached, err := store.Get(ctx, key, r, series.GetOptions{Partial: series.PartialAny})
+	// A store that has just failed is not waited for again.
+	storing := err == nil
+	if !storing {
+		cached = series.Result{Missing: []series.Range{r}}
+	}
+	if len(cached.Missing) == 0 {
+		return cached.Frame, nil
+	}
+	gaps := bridge(cached.Missing, maxLoads)
+	var parts []series.Frame
+	for _, gap := range gaps {
+		if err := ctx.Err(); err != nil {
+			return series.Frame{}, err
+		}
+		loaded, err := load(ctx, gap)
+		if err != nil {
+			return series.Frame{}, err
+		}
+		if err := loaded.Validate(gap); err != nil {
+			return series.Frame{}, fmt.Errorf("loading %v: %w", gap, err)
+		}
+		loaded = series.Merge(loaded) // a copy, since load may reuse its frame for the next gap
+		storing = storing && store.Set(ctx, key, gap, loaded, o) == nil
+		parts = append(parts, loaded)
+	}
+	if len(parts) == 1 && len(cached.Frame.Series) == 0 {
+		return parts[0], nil
+	}
+	return series.Merge(inTimeOrder(r, cached.Frame, gaps, parts)...), nil
+}
+
+// inTimeOrder puts the cached stretches between the loaded ones, so that merging them needs no sort.
+func inTimeOrder(r series.Range, cached series.Frame, gaps []series.Range, loaded []series.Frame) []series.Frame {
+	var parts []series.Frame
+	for _, kept := range r.Gaps(gaps) {
+		for len(gaps) > 0 && gaps[0].Start < kept.Start {
+			parts = append(parts, loaded[0])
+			gaps, loaded = gaps[1:], loaded[1:]
+		}
+		parts = append(parts, cached.Slice(kept))
+	}
+	return append(parts, loaded...)
+}
+
+// bridge joins gaps across the shortest cached stretches until at most limit are left.
+func bridge(gaps []series.Range, limit int) []series.Range {
+	if len(gaps) <= limit {
+		return gaps
+	}
+	distance := func(i int) uint64 { return series.Range{Start: gaps[i-1].End, End: gaps[i].Start}.Span() }
+	distances := make([]uint64, len(gaps)-1)
+	for i := range distances {
+		distances[i] = distance(i + 1)
+	}
+	slices.Sort(distances)
+	longestBridged := distances[len(gaps)-limit-1]
+	out := []series.Range{gaps[0]}
+	for i := 1; i < len(gaps); i++ {
+		if distance(i) <= longestBridged {
+			out[len(out)-1].End = gaps[i].End
+		} else {
+			out = append(out, gaps[i])
+		}
+	}
+	return out
+}
