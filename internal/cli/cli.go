@@ -17,7 +17,10 @@ import (
 type commands struct {
 	Config string `placeholder:"FILE" help:"Read flags from this YAML file."`
 
-	Version versionCmd `cmd:"" help:"Print the version, the commit and the device format version."`
+	Key        keyCmd        `cmd:"" help:"Print the SHA-1 key of a query, with its time range left out."`
+	Completion completionCmd `cmd:"" help:"Print a shell's completion script."`
+	Complete   completeCmd   `cmd:"" hidden:""`
+	Version    versionCmd    `cmd:"" help:"Print the version, the commit and the device format version."`
 }
 
 const description = `A flash cache for time-series queries.

@@ -11,6 +11,7 @@ import (
 
 	"go.uber.org/zap"
 
+	"github.com/tscache/tscache/internal/admin"
 	"github.com/tscache/tscache/internal/listen"
 )
 
@@ -19,6 +20,8 @@ type daemon struct {
 	flags *daemonFlags
 	role  string // names the default device
 	log   *zap.Logger
+	// report is what the admin listener shows. A command sets its own part, and gives Latency to its service.
+	report admin.Config
 
 	main, admin endpoint
 	reloads     []func() error
@@ -56,7 +59,10 @@ func (f *daemonFlags) run(ctx context.Context, con *console, role string, setUp 
 	signal.Notify(hangups, syscall.SIGHUP)
 	defer signal.Stop(hangups)
 
-	d := &daemon{flags: f, role: role}
+	d := &daemon{flags: f, role: role, report: admin.Config{Latency: admin.NewLatency()}}
+	if d.report.Token, err = f.adminToken(); err != nil {
+		return err
+	}
 	if d.log, err = f.Log.logger(con); err != nil {
 		return err
 	}
@@ -65,6 +71,7 @@ func (f *daemonFlags) run(ctx context.Context, con *console, role string, setUp 
 	}
 	v, c := build()
 	d.log.Info("starting", zap.String("role", role), zap.String("version", v), zap.String("commit", c), zap.Int("pid", os.Getpid()))
+	limitMemory(f.Cache.Memory)
 	defer func() {
 		if err = errors.Join(err, d.close()); err == nil {
 			d.log.Info("stopped")
@@ -100,9 +107,15 @@ func (d *daemon) serve(ctx context.Context, a app, hangups <-chan os.Signal) err
 		d.log.Warn("listening beyond loopback with no authentication: anyone who can reach this address can use the cache",
 			zap.String("listen", listen.Name(l.Addr())))
 	}
+	var status *admin.Server
 	failed := make(chan error, 2)
 	go func() { failed <- a.service.Serve(l) }()
-	defer d.drain(a.service)
+	defer func() { d.drain(a.service, status) }()
+	if !d.admin.off() {
+		if status, err = d.startAdmin(failed); err != nil {
+			return err
+		}
+	}
 	d.log.Info("listening", zap.String("listen", listen.Name(l.Addr())), zap.Bool("tls", d.main.cert != nil))
 	for {
 		select {
@@ -118,10 +131,17 @@ func (d *daemon) serve(ctx context.Context, a app, hangups <-chan os.Signal) err
 }
 
 // drain is no failure when it runs out of time: a stalled client must not turn a clean stop into a failed one.
-func (d *daemon) drain(s service) {
+func (d *daemon) drain(s service, status *admin.Server) {
 	ctx, cancel := context.WithTimeout(context.Background(), d.flags.DrainTimeout)
 	defer cancel()
-	if err := s.Shutdown(ctx); err != nil {
+	if status != nil {
+		status.Drain()
+	}
+	err := s.Shutdown(ctx)
+	if status != nil {
+		err = errors.Join(err, status.Shutdown(ctx))
+	}
+	if err != nil {
 		d.log.Warn("some requests were cut short", zap.Error(err))
 	}
 }

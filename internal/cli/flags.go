@@ -23,12 +23,13 @@ type daemonFlags struct {
 
 	Cache cacheFlags `embed:"" group:"Cache"`
 
-	TLSCert        string `group:"Security" name:"tls-cert" placeholder:"FILE" help:"Speak TLS on --listen with this PEM certificate. SIGHUP reloads it."`
-	TLSKey         string `group:"Security" name:"tls-key" placeholder:"FILE" help:"The key of --tls-cert."`
-	AdminTLSCert   string `group:"Security" name:"admin-tls-cert" placeholder:"FILE" help:"Speak TLS on --admin with this PEM certificate. SIGHUP reloads it."`
-	AdminTLSKey    string `group:"Security" name:"admin-tls-key" placeholder:"FILE" help:"The key of --admin-tls-cert."`
-	AdminToken     string `group:"Security" placeholder:"TOKEN" help:"Ask for this token on the admin listener. Other users can see a command line: prefer the variable or the file."`
-	AdminTokenFile string `group:"Security" placeholder:"FILE" help:"Read the admin token from this file."`
+	TLSCert        string   `group:"Security" name:"tls-cert" placeholder:"FILE" help:"Speak TLS on --listen with this PEM certificate. SIGHUP reloads it."`
+	TLSKey         string   `group:"Security" name:"tls-key" placeholder:"FILE" help:"The key of --tls-cert."`
+	AdminTLSCert   string   `group:"Security" name:"admin-tls-cert" placeholder:"FILE" help:"Speak TLS on --admin with this PEM certificate. SIGHUP reloads it."`
+	AdminTLSKey    string   `group:"Security" name:"admin-tls-key" placeholder:"FILE" help:"The key of --admin-tls-cert."`
+	AdminToken     string   `group:"Security" placeholder:"TOKEN" help:"Ask for this token on the admin listener. Other users can see a command line: prefer the variable or the file."`
+	AdminTokenFile string   `group:"Security" placeholder:"FILE" help:"Read the admin token from this file."`
+	AdminHost      []string `group:"Security" placeholder:"NAME" help:"A DNS name, besides localhost, under which the admin listener shows and purges keys without a token."`
 
 	Log logFlags `embed:"" prefix:"log-" group:"Logging"`
 }
@@ -48,9 +49,6 @@ type cacheFlags struct {
 const minSize = 16 * mib
 
 func (f *cacheFlags) validate() error {
-	if f.CompactThreshold < 0 {
-		return fmt.Errorf("--compact-threshold must not be negative, and is %d", f.CompactThreshold)
-	}
 	_, err := deviceSize(f.Size)
 	return errors.Join(err, f.Memory.atLeast("--memory", minSize))
 }
