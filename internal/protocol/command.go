@@ -146,8 +146,8 @@ func (c *Command) parseWrittenKey(word []byte, times [][]byte) (err error) {
 	switch {
 	case err != nil:
 		return err
-	case len(c.Key.Options) > 0:
-		return clientErrorf("%s takes no options", c.Verb)
+	case len(c.Key.Options) > 0 && !isRoute(c.Key.Options):
+		return clientErrorf("%s takes no options but route", c.Verb)
 	case len(times) == 0:
 		return nil
 	case c.Key.Ranged:

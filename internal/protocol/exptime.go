@@ -30,7 +30,7 @@ func Exptime(ttl time.Duration, now time.Time) int64 {
 	seconds := int64(ttl / time.Second)
 	switch {
 	case ttl < 0:
-		return -1
+		return maxRelative + 1 // a day in 1970, since twemproxy forwards no negative number
 	case ttl == 0:
 		return 0
 	case seconds <= maxRelative:

@@ -113,6 +113,7 @@ func TestClientRequestsParseBack(t *testing.T) {
 		require.Equal(t, q, got)
 
 		require.NoError(t, cmd.Parse(TrimLine(AppendSet(nil, key, r, 7, -1, 9))))
+		cmd.Key.Options = nil
 		require.Equal(t, Command{Verb: Set, Key: ranged(key, r.Start, r.End), Flags: 7, Exptime: -1, HasBlock: true, Bytes: 9}, cmd)
 	})
 }

@@ -19,13 +19,16 @@ type Query struct {
 	// By, if not nil, joins the series that agree on these tags. An empty list joins them all.
 	By     []string
 	Binary bool
+	// NoRows asks only which ranges are missing.
+	NoRows bool
 }
 
 var (
-	optionNames  = []string{"partial", "fields", "step", "agg", "by", "format"}
+	optionNames  = []string{"partial", "fields", "step", "agg", "by", "format", "rows", "route"}
 	partialNames = []string{series.PartialNone: "none", series.PartialEdge: "edge", series.PartialAny: "any"}
 	aggNames     = []string{"min", "max", "sum", "count", "mean", "first", "last"}
 	formatNames  = []string{"json", "binary"}
+	rowsNames    = []string{"all", "none"}
 )
 
 // maxNames bounds a list of fields or tags, which takes more room parsed than on the line.
@@ -101,6 +104,9 @@ func (q *Query) set(name string, value []byte) (err error) {
 	case "format":
 		i, err = choose(name, formatNames, value)
 		q.Binary = i == 1
+	case "rows":
+		i, err = choose(name, rowsNames, value)
+		q.NoRows = i == 1
 	}
 	return err
 }
@@ -168,6 +174,10 @@ func (q *Query) appendTo(dst []byte) []byte {
 	if q.Binary {
 		begin("format")
 		dst = append(dst, "binary"...)
+	}
+	if q.NoRows {
+		begin("rows")
+		dst = append(dst, "none"...)
 	}
 	return dst
 }

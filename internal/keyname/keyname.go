@@ -1,0 +1,26 @@
+// Package keyname says which names stand for the same key.
+package keyname
+
+import (
+	"crypto/sha1"
+	"encoding/hex"
+	"strings"
+)
+
+const prefix = "#sha1:"
+
+// Digest returns what identifies a key in the cache: its SHA-1, or for a short name the SHA-1 that it spells.
+func Digest(key string) (digest [sha1.Size]byte) {
+	if digits, ok := strings.CutPrefix(key, prefix); ok && len(digits) == 2*sha1.Size && digits == strings.ToLower(digits) {
+		if _, err := hex.Decode(digest[:], []byte(digits)); err == nil {
+			return digest
+		}
+	}
+	return sha1.Sum([]byte(key))
+}
+
+// AppendShort appends a name of 46 bytes for the same key, for where the key itself does not fit.
+func AppendShort(dst []byte, key string) []byte {
+	digest := Digest(key)
+	return hex.AppendEncode(append(dst, prefix...), digest[:])
+}

@@ -1,0 +1,53 @@
+package protocol
+
+import (
+	"bytes"
+	"encoding/hex"
+	"strconv"
+	"strings"
+
+	"github.com/tscache/tscache/internal/keyname"
+	"github.com/tscache/tscache/series"
+)
+
+// twemproxy picks a node by the text within a word's first braces, or by all of
+// the word, range included, if it has none. It hangs up on a word over MaxKey bytes.
+
+// longestName leaves room in the word for any range, and for all options but lists and roll-ups.
+const longestName = 150
+
+// appendRouted appends key@start:end?options, such that all words of one key reach one node.
+func appendRouted(dst []byte, key string, r series.Range, q *Query) []byte {
+	_, afterBrace, opens := strings.Cut(key, "{")
+	tagged := strings.IndexByte(afterBrace, '}') > 0
+	if len(key) > longestName || opens && !tagged {
+		dst, tagged = keyname.AppendShort(dst, key), false
+	} else {
+		dst = append(dst, key...)
+	}
+	dst = append(strconv.AppendInt(append(dst, '@'), r.Start, 10), ':')
+	dst = strconv.AppendInt(dst, r.End, 10)
+	bare := len(dst)
+	if dst = q.appendTo(dst); tagged {
+		return dst
+	}
+	separator := byte('&')
+	if len(dst) == bare {
+		separator = '?'
+	}
+	digest := keyname.Digest(key)
+	dst = append(append(dst, separator), "route={"...)
+	return append(hex.AppendEncode(dst, digest[:4]), '}')
+}
+
+// Forwardable reports whether a read of key with these options passes twemproxy, whatever its range.
+func Forwardable(key string, q Query) bool {
+	var word [MaxKey]byte
+	longest := series.Range{Start: series.All().Start, End: series.All().Start}
+	return len(appendRouted(word[:0], key, longest, &q)) <= MaxKey
+}
+
+// isRoute reports whether options has only a route, which is there for twemproxy and means nothing to the server.
+func isRoute(options []byte) bool {
+	return bytes.HasPrefix(options, []byte("route=")) && bytes.IndexByte(options, '&') < 0
+}
