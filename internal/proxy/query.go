@@ -45,6 +45,8 @@ type Query struct {
 	// Verbatim says that fetching exactly Range is the client's own request, so that an
 	// unfit reply to it can be passed on without asking again.
 	Verbatim bool
+	// Fleeting keeps read-ahead from following a query whose key will not be asked for a later range.
+	Fleeting bool
 
 	// Fetch asks the origin, through Request.Ask with the given context, for any run of whole cells,
 	// and hands the frame over. It may run concurrently, and after the request has ended. It returns

@@ -68,7 +68,7 @@ func (a *readAhead) consider(r *Request, pl *plan) {
 	now := a.proxy.cfg.Now()
 	window := add(pl.at(now), -max(pl.Range.Start, 0))
 	current := window > 0 && pl.Range.End >= pl.cellStart(pl.at(now.Add(-max(a.proxy.cfg.Settle, time.Minute))))-1
-	if r.ahead == optedOut || !current || len(r.content)+len(r.HTTP.URL.RawQuery) > largestKept {
+	if r.ahead == optedOut || pl.Fleeting || !current || len(r.content)+len(r.HTTP.URL.RawQuery) > largestKept {
 		return
 	}
 	seen := 0

@@ -35,6 +35,8 @@ type Request struct {
 	status  string // the outcome, once Cache-Status is set
 	body    *bodyWriter
 
+	onStatus func(outcome string)
+
 	mu       sync.Mutex // guards what follows
 	outcome  Outcome
 	id       string
@@ -79,6 +81,12 @@ func (r *Request) Settle() time.Duration { return r.proxy.cfg.Settle }
 
 // MaxStaleness returns how long unsettled data is reused.
 func (r *Request) MaxStaleness() time.Duration { return r.proxy.cfg.MaxStaleness }
+
+// Refetching reports whether the client sent no-cache.
+func (r *Request) Refetching() bool { return r.refetch }
+
+// OnStatus has fn told "hit", "partial", "miss" or "bypass" while it can still add to the reply's Header.
+func (r *Request) OnStatus(fn func(outcome string)) { r.onStatus = fn }
 
 // Describe names the query in the list of those that bypass the cache. The text must hold no secret.
 func (r *Request) Describe(query string) { r.text = query }

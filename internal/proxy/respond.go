@@ -42,6 +42,9 @@ func (r *Request) note(o Outcome, drawn int64) {
 
 // setStatus writes the Cache-Status header of RFC 9211 and counts the reply.
 func (r *Request) setStatus(outcome, detail string) {
+	if r.onStatus != nil {
+		r.onStatus(outcome)
+	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	value := "TSCache; fwd=" + outcome
