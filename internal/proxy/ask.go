@@ -86,7 +86,23 @@ func (e *errand) admit(ctx context.Context, s store, reply *Reply, size int64, a
 	if e.last == nil || asOf.Before(e.asOf) {
 		e.asOf = asOf
 	}
-	e.last, e.largest, e.drawn, e.noStore = reply, max(e.largest, size), e.drawn+size, e.noStore || noStore
+	e.last, e.noStore = reply, e.noStore || noStore
+	return e.grow(ctx, s, size)
+}
+
+// Expand tells the core, within a Fetch, that the last reply unpacks to size bytes, and waits for the memory.
+func (r *Request) Expand(ctx context.Context, size int64) error {
+	e, _ := ctx.Value(errandKey{}).(*errand)
+	if e == nil || size > pieceBytes(r.proxy.cfg.Memory) {
+		return ErrTooLarge
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.grow(ctx, r.proxy.store, size)
+}
+
+func (e *errand) grow(ctx context.Context, s store, size int64) error {
+	e.largest, e.drawn = max(e.largest, size), e.drawn+size
 	// Waiting for a second loan while holding one could deadlock, so the two are asked for as one.
 	e.repay(s)
 	if err := s.borrow(ctx, e.drawn*parseFactor); err != nil {

@@ -27,15 +27,20 @@ func (r *Request) Forward(reason Bypass) {
 }
 
 // Mutate forwards a request that may change data. Once the origin is through with it, and before the
-// client learns of that, it purges what changes returns, for all callers, whether or not the request
-// succeeded. To see the body go by, wrap HTTP.Body first; its reads come from another goroutine.
+// client learns of that, it purges what changes returns, for all callers, unless the origin turned the
+// credentials down: a request that failed may have done part of its work. To see the body go by, wrap HTTP.Body first; its reads come from another goroutine.
 func (r *Request) Mutate(reason Bypass, changes func() []Change) {
 	r.setStatus(outcomeBypass, string(reason))
 	// The origin carries on when a client hangs up, so its end is awaited in any case.
 	ctx, cancel := context.WithCancel(context.WithoutCancel(r.Context()))
 	defer cancel()
 	defer context.AfterFunc(r.proxy.life, cancel)()
-	purge := func() { r.proxy.applyChanges(context.WithoutCancel(ctx), changes()) }
+	denied := false
+	purge := func() {
+		if !denied {
+			r.proxy.applyChanges(context.WithoutCancel(ctx), changes())
+		}
+	}
 	purgeOnce := sync.OnceFunc(purge)
 	defer purgeOnce()
 	unfinished := false
@@ -46,6 +51,7 @@ func (r *Request) Mutate(reason Bypass, changes func() []Change) {
 	}()
 	r.stream(ctx, func(in *http.Response) {
 		if in != nil {
+			denied = (&Reply{Status: in.StatusCode}).denied()
 			// Some origins send their headers before they act, so only the end of the body shows that they have.
 			head, err := io.ReadAll(io.LimitReader(in.Body, maxRequestBody))
 			unfinished = len(head) == maxRequestBody

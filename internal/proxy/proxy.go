@@ -34,7 +34,8 @@ type Proxy struct {
 	store    store
 	ledger   *ledger
 	flights  board
-	held     *budget // answers between their arrival and their last byte
+	held     *budget       // answers between their arrival and their last byte
+	writers  chan struct{} // see awaitTurn
 	recent   *lru[[]fresh]
 	hints    *lru[hint]
 	grants   *lru[grant]
@@ -70,6 +71,7 @@ func New(cfg Config) (*Proxy, error) {
 		log:     cfg.Logger,
 		origin:  newOrigin(target, &cfg),
 		held:    &budget{limit: heldBytes(cfg.Memory)},
+		writers: make(chan struct{}, heldBytes(cfg.Memory)>>20),
 		recent:  newLRU[[]fresh](recentBytes(cfg.Memory)),
 		hints:   newLRU[hint](tableBytes),
 		grants:  newLRU[grant](tableBytes),

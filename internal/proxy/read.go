@@ -42,6 +42,7 @@ func (r *Request) Read(ctx context.Context, q Query) (*Answer, error) {
 	if r.proxy.ahead != nil {
 		r.proxy.ahead.consider(r, pl)
 	}
+	r.answered.Add(a.size)
 	a.Fetched = series.Join(a.Fetched)
 	a.seal()
 	return a, nil

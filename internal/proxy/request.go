@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -36,6 +37,8 @@ type Request struct {
 	body    *bodyWriter
 
 	onStatus func(outcome string)
+
+	answered atomic.Int64 // the size of the answers that were read
 
 	mu       sync.Mutex // guards what follows
 	outcome  Outcome

@@ -89,6 +89,7 @@ func (r *Request) Header() http.Header { return r.w.Header() }
 // Respond begins a reply with status 200 and returns its body, which needs no closing. The body is
 // compressed if the client accepts that and Content-Encoding is not set. Write it in blocks of tens of kilobytes.
 func (r *Request) Respond(contentType string) io.Writer {
+	r.awaitTurn()
 	r.setOutcome()
 	h := r.w.Header()
 	r.mu.Lock()
@@ -103,6 +104,21 @@ func (r *Request) Respond(contentType string) io.Writer {
 	r.mu.Unlock()
 	h.Set("Content-Type", contentType)
 	return r.beginBody(http.StatusOK)
+}
+
+// awaitTurn limits how many large replies are written at a time, since each needs buffers.
+// The wait is short, so that clients that have stalled cannot hold up the others.
+func (r *Request) awaitTurn() {
+	const small, patience = 64 << 10, 3 * time.Second
+	if r.answered.Load() < small {
+		return
+	}
+	select {
+	case r.proxy.writers <- struct{}{}:
+		r.atEnd(func() { <-r.proxy.writers })
+	case <-time.After(patience):
+	case <-r.Context().Done():
+	}
 }
 
 // Relay passes on a reply of the origin.

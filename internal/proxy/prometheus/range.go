@@ -1,0 +1,165 @@
+package prometheus
+
+import (
+	"context"
+	"errors"
+	"maps"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+
+	"github.com/prometheus/prometheus/promql/parser"
+
+	"github.com/tscache/tscache/internal/proxy"
+	"github.com/tscache/tscache/series"
+)
+
+const (
+	// assumedLookback stands in for the server's own setting, which is 5 minutes by default. It only widens purges.
+	assumedLookback = 15 * time.Minute
+	// victoriaMovesFrom is the number of points from which VictoriaMetrics moves a range to multiples of the step.
+	victoriaMovesFrom = 50
+)
+
+// wholeOptions bear on the result as a whole, or report on one evaluation.
+var wholeOptions = []string{"limit", "stats", "cost", "trace", "explain", "analyze"}
+
+// errOtherDialect says that a query was planned for the wrong engine.
+const errOtherDialect proxy.Bypass = "victoriametrics"
+
+// rangeQuery is a query_range request that can be split.
+type rangeQuery struct {
+	kind    *Kind
+	request *proxy.Request
+	method  string
+	// form has the parameters without start and end.
+	form url.Values
+	steps
+	analysis
+}
+
+func (k *Kind) serveRange(r *proxy.Request) {
+	form, err := r.Form()
+	if err != nil {
+		r.Fail(err)
+		return
+	}
+	noteCredentials(r, form)
+	name := form.Get("query")
+	r.Describe(name)
+	expr, err := parse(name)
+	if err != nil {
+		serveWhole(r, form, name, "not-promql")
+		return
+	}
+	name = expr.String()
+	for {
+		q, reason := k.planRange(r, form, expr)
+		if reason != "" {
+			serveWhole(r, form, name, reason)
+			return
+		}
+		answer, err := r.Read(r.Context(), q.query(name))
+		if errors.Is(err, errOtherDialect) && q.dialect != k.dialect() {
+			continue
+		}
+		if err == nil {
+			err = k.writeMatrix(r.Respond("application/json"), answer, q.steps)
+		}
+		if err != nil {
+			r.Fail(err)
+		}
+		return
+	}
+}
+
+func (k *Kind) planRange(r *proxy.Request, form url.Values, expr parser.Expr) (*rangeQuery, proxy.Bypass) {
+	q := &rangeQuery{kind: k, request: r, method: r.HTTP.Method, form: maps.Clone(form)}
+	if q.dialect = k.dialect(); q.dialect == Auto {
+		q.dialect = Prometheus
+	}
+	var reason proxy.Bypass
+	if q.steps, reason = parseSteps(form, k.options.AlignStep); reason != "" {
+		return nil, reason
+	}
+	for _, option := range wholeOptions {
+		if value := form.Get(option); value != "" && (option != "limit" || value != "0") {
+			return nil, "whole-result-option"
+		}
+	}
+	if strings.Contains(r.HTTP.Header.Get("Accept"), "protobuf") {
+		return nil, "reply-format"
+	}
+	// VictoriaMetrics may move a long range, depending on its flags, and rounds fractions of a second in its own way.
+	if q.dialect.victoria() && (q.first%q.step != 0 && q.count() >= victoriaMovesFrom || q.first%1000 != 0 || q.step%1000 != 0) {
+		return nil, "victoriametrics"
+	}
+	delete(q.form, "start")
+	delete(q.form, "end")
+	return q, q.check(expr, window{})
+}
+
+func (q *rangeQuery) query(name string) proxy.Query {
+	// The text is kept as it came: an origin older than the parser may refuse one of two equal spellings.
+	key := maps.Clone(q.form)
+	delete(key, "step")
+	lookback, _ := parseDuration(q.form.Get("lookback_delta"))
+	return proxy.Query{
+		Key:    proxy.Digest(q.request.HTTP.URL.Path, string(q.dialect), key.Encode()),
+		Name:   name,
+		Unit:   time.Millisecond,
+		Range:  series.Range{Start: q.first, End: q.last},
+		Step:   q.step,
+		Offset: q.first,
+		Before: q.before.Milliseconds() + max(lookback, assumedLookback).Milliseconds() + q.step,
+		// A cell has one point, at its start.
+		After:    q.after.Milliseconds() - (q.step - 1),
+		Verbatim: true,
+		Fetch:    q.fetch,
+	}
+}
+
+func (q *rangeQuery) fetch(ctx context.Context, r series.Range) (series.Frame, error) {
+	piece := steps{r.Start, r.End - (r.End-r.Start)%q.step, q.step}
+	form := maps.Clone(q.form)
+	form.Set("start", string(appendTime(nil, piece.first)))
+	form.Set("end", string(appendTime(nil, piece.last)))
+	learning := q.kind.dialect() == Auto
+	if learning {
+		// Only VictoriaMetrics heeds this, so it shows itself without a request of its own.
+		form.Set("trace", "1")
+	}
+	call := proxy.Call{Query: form}
+	if q.method == http.MethodPost {
+		call = proxy.Call{Body: []byte(form.Encode())}
+	}
+	reply, err := q.request.Ask(ctx, call)
+	if err != nil {
+		return series.Frame{}, err
+	}
+	if reply.Status != http.StatusOK {
+		return series.Frame{}, reply.Unfit("origin-error")
+	}
+	m, err := parseMatrix(reply.Body)
+	if learning && m.Status == "success" {
+		learned := Prometheus
+		if m.Trace != nil || m.Stats.SeriesFetched != nil || reply.Header.Get("X-Server-Hostname") != "" {
+			learned = VictoriaMetrics
+		}
+		q.kind.learned.CompareAndSwap(nil, &learned)
+	}
+	switch {
+	case q.kind.dialect().victoria() != q.dialect.victoria():
+		return series.Frame{}, errOtherDialect
+	case err != nil:
+		return series.Frame{}, reply.Unfit("unexpected-reply")
+	case !m.clean():
+		return series.Frame{}, reply.Unfit("warnings")
+	}
+	frame, ok := m.frame(piece, q.dialect)
+	if !ok {
+		return series.Frame{}, reply.Unfit("unexpected-reply")
+	}
+	return frame, nil
+}

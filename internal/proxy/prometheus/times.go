@@ -1,0 +1,77 @@
+package prometheus
+
+import (
+	"math"
+	"net/url"
+	"strconv"
+	"time"
+
+	"github.com/prometheus/common/model"
+
+	"github.com/tscache/tscache/internal/codec"
+	"github.com/tscache/tscache/internal/proxy"
+)
+
+const (
+	// maxSteps is Prometheus's limit. Pieces would each pass it where the whole does not.
+	maxSteps = 11000
+	// lastSecond is in 2200. Later times may overflow, each server in its own way.
+	lastSecond = 7_258_118_400
+)
+
+// steps is the times at which a range query is evaluated, in milliseconds. first and last are among them.
+type steps struct {
+	first, last, step int64
+}
+
+func (s steps) count() int { return int((s.last-s.first)/s.step) + 1 }
+
+func (s steps) aligned() steps {
+	return steps{s.first - s.first%s.step, s.last - s.last%s.step, s.step}
+}
+
+// parseSteps reads a range as Prometheus does, to the last bit. A range that it would refuse or bend gives a reason.
+func parseSteps(form url.Values, align bool) (steps, proxy.Bypass) {
+	start, startOK := parseTime(form.Get("start"))
+	end, endOK := parseTime(form.Get("end"))
+	step, stepOK := parseDuration(form.Get("step"))
+	switch {
+	case !startOK || !endOK || !stepOK || end.Before(start) || step <= 0 || step%time.Millisecond != 0:
+		return steps{}, "unusual-range"
+	case end.Sub(start)/step > maxSteps:
+		return steps{}, "too-many-points"
+	}
+	s := steps{start.UnixMilli(), end.UnixMilli(), step.Milliseconds()}
+	if align {
+		return s.aligned(), ""
+	}
+	s.last -= (s.last - s.first) % s.step
+	return s, ""
+}
+
+func parseTime(text string) (time.Time, bool) {
+	if f, err := strconv.ParseFloat(text, 64); err == nil {
+		seconds, fraction := math.Modf(f)
+		fraction = math.Round(fraction*1000) / 1000
+		return time.Unix(int64(seconds), int64(fraction*float64(time.Second))), f >= 0 && f < lastSecond
+	}
+	t, err := time.Parse(time.RFC3339Nano, text)
+	return t, err == nil && t.Unix() >= 0 && t.Unix() < lastSecond
+}
+
+func parseDuration(text string) (time.Duration, bool) {
+	if f, err := strconv.ParseFloat(text, 64); err == nil {
+		return time.Duration(f * float64(time.Second)), f >= 0 && f < lastSecond
+	}
+	d, err := model.ParseDuration(text)
+	return time.Duration(d), err == nil
+}
+
+// appendTime spells milliseconds since 1970 as Prometheus does.
+func appendTime(b []byte, ms int64) []byte {
+	b = codec.AppendInt(b, ms/1000)
+	if rest := ms % 1000; rest != 0 {
+		b = append(b, '.', byte('0'+rest/100), byte('0'+rest/10%10), byte('0'+rest%10))
+	}
+	return b
+}
