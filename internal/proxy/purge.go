@@ -16,6 +16,9 @@ type Namer interface {
 	Names(query string) []string
 }
 
+// Purge is for a kind that finds out, other than through Mutate, that what is cached is out of date.
+func (r *Request) Purge(ctx context.Context, changes ...Change) { r.proxy.applyChanges(ctx, changes) }
+
 // applyChanges purges what a request may have changed.
 func (p *Proxy) applyChanges(ctx context.Context, changes []Change) {
 	// Data younger than this is stored nowhere. The margin is for the clocks of other proxies.

@@ -47,6 +47,9 @@ type Query struct {
 	Verbatim bool
 	// Fleeting keeps read-ahead from following a query whose key will not be asked for a later range.
 	Fleeting bool
+	// Aside marks a read that serves another, such as that of a schema. It gives Cache-Status no key,
+	// does not turn a miss into a partial hit, and is not read ahead.
+	Aside bool
 
 	// Fetch asks the origin, through Request.Ask with the given context, for any run of whole cells,
 	// and hands the frame over. It may run concurrently, and after the request has ended. It returns

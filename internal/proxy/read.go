@@ -18,8 +18,10 @@ func (r *Request) Read(ctx context.Context, q Query) (*Answer, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.identify(pl.id)
-	r.proxy.keepShape(pl)
+	if !q.Aside {
+		r.identify(pl.id)
+		r.proxy.keepShape(pl)
+	}
 	a := r.newAnswer(pl)
 	if len(a.Missing) == 0 {
 		return a, nil
@@ -39,7 +41,7 @@ func (r *Request) Read(ctx context.Context, q Query) (*Answer, error) {
 	if err := r.authorise(ctx, pl, len(a.Fetched) > 0); err != nil {
 		return nil, err
 	}
-	if r.proxy.ahead != nil {
+	if r.proxy.ahead != nil && !q.Aside {
 		r.proxy.ahead.consider(r, pl)
 	}
 	r.answered.Add(a.size)
@@ -120,6 +122,7 @@ func (r *Request) fill(ctx context.Context, pl *plan, a *Answer, refetch bool) e
 	// The cache is read while the origin works.
 	took, err := found.load(ctx, a)
 	if err == nil {
+		took.Cached = took.Cached && (!pl.Aside || took.Derived)
 		r.note(took, 0)
 		err = r.await(ctx, pl, a, flights, own)
 	}
