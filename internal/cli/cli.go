@@ -17,6 +17,9 @@ import (
 type commands struct {
 	Config string `placeholder:"FILE" help:"Read flags from this YAML file."`
 
+	Set        setCmd        `cmd:"" help:"Store the rows of a JSON or CSV file. An end of the range that is left out comes from the rows."`
+	Get        getCmd        `cmd:"" help:"Print a range, or all that a key holds. Exits with 3 on a miss and 4 on a partial hit."`
+	Stats      statsCmd      `cmd:"" help:"Print a server's counters."`
 	Key        keyCmd        `cmd:"" help:"Print the SHA-1 key of a query, with its time range left out."`
 	Completion completionCmd `cmd:"" help:"Print a shell's completion script."`
 	Complete   completeCmd   `cmd:"" hidden:""`

@@ -46,7 +46,10 @@ func (f *daemonFlags) Validate() error {
 	if f.AdminToken != "" && f.AdminTokenFile != "" {
 		return errors.New("give --admin-token or --admin-token-file, not both")
 	}
-	return errors.Join(f.Cache.validate(), notNegative("--drain-timeout", f.DrainTimeout))
+	return errors.Join(
+		endpoint{flag: "--listen", addr: f.Listen}.validate(), endpoint{flag: "--admin", addr: f.Admin}.validate(),
+		f.Cache.validate(), notNegative("--drain-timeout", f.DrainTimeout),
+	)
 }
 
 // run serves what setUp builds until SIGTERM or SIGINT, then drains it and closes what setUp opened.

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"syscall"
-	"time"
 
 	"github.com/tscache/tscache/internal/listen"
 )
@@ -44,6 +43,15 @@ func (d *daemon) prepareEndpoints() error {
 
 func (e endpoint) off() bool { return e.flag == "--admin" && e.addr == "off" }
 
+func (e endpoint) validate() error {
+	if network, address := listen.Split(e.addr); network == "tcp" && !e.off() {
+		if _, _, err := net.SplitHostPort(address); err != nil {
+			return fmt.Errorf("%s: %q is not HOST:PORT or unix:PATH", e.flag, e.addr)
+		}
+	}
+	return nil
+}
+
 func (e endpoint) open() (net.Listener, error) {
 	l, err := listen.Open(e.addr, e.cert)
 	switch {
@@ -53,11 +61,4 @@ func (e endpoint) open() (net.Listener, error) {
 		return nil, fmt.Errorf("%s: %w", e.flag, err)
 	}
 	return l, nil
-}
-
-func notNegative(flag string, d time.Duration) error {
-	if d < 0 {
-		return fmt.Errorf("%s must not be negative, and is %v", flag, d)
-	}
-	return nil
 }

@@ -6,8 +6,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/tscache/tscache/client"
 	"github.com/tscache/tscache/internal/csvio"
-	"github.com/tscache/tscache/internal/querykey"
 )
 
 type keyCmd struct {
@@ -26,7 +26,7 @@ func (c *keyCmd) Run(con *console) error {
 			return err
 		}
 	}
-	query, err := querykey.Parse(string(text), time.Now())
+	query, err := client.ParseInfluxQL(string(text), time.Now())
 	if err != nil {
 		return err
 	}
