@@ -21,6 +21,7 @@ type commands struct {
 	Get        getCmd        `cmd:"" help:"Print a range, or all that a key holds. Exits with 3 on a miss and 4 on a partial hit."`
 	Stats      statsCmd      `cmd:"" help:"Print a server's counters."`
 	Key        keyCmd        `cmd:"" help:"Print the SHA-1 key of a query, with its time range left out."`
+	Bench      benchCmd      `cmd:"" help:"Put load on a cache and measure it. With no flags it starts its own server."`
 	Completion completionCmd `cmd:"" help:"Print a shell's completion script."`
 	Complete   completeCmd   `cmd:"" hidden:""`
 	Version    versionCmd    `cmd:"" help:"Print the version, the commit and the device format version."`
