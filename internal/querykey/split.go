@@ -90,17 +90,18 @@ func Bounds(r series.Range) influxql.Expr {
 
 func isBound(e influxql.Expr) bool {
 	b, ok := e.(*influxql.BinaryExpr)
-	return ok && b.Op != influxql.OR && (isTime(b.LHS) || isTime(b.RHS))
+	return ok && b.Op != influxql.OR && (IsTime(b.LHS) || IsTime(b.RHS))
 }
 
-func isTime(n influxql.Node) bool {
+// IsTime reports whether n is a reference to the time column.
+func IsTime(n influxql.Node) bool {
 	ref, ok := n.(*influxql.VarRef)
 	return ok && strings.ToLower(ref.Val) == "time" //nolint:staticcheck // the parser's own test, which folds fewer letters than EqualFold
 }
 
 func mentionsTime(e influxql.Expr) bool {
 	found := false
-	influxql.WalkFunc(e, func(n influxql.Node) { found = found || isTime(n) })
+	influxql.WalkFunc(e, func(n influxql.Node) { found = found || IsTime(n) })
 	return found
 }
 

@@ -1,0 +1,124 @@
+package plan
+
+import (
+	"github.com/influxdata/influxql"
+
+	"github.com/tscache/tscache/internal/proxy/influxdb/schema"
+	"github.com/tscache/tscache/internal/querykey"
+)
+
+// Column is one column of a view: a tag, a field, or an aggregate of a field.
+type Column struct {
+	// Name is the column as InfluxQL spells it, such as mean(speed). Frames use it too.
+	Name string
+	// Type is that of the cells, and influxql.Unknown if there can only be nulls.
+	Type influxql.DataType
+
+	fn    string // empty for a raw column; "distinct" for count(distinct(x))
+	field string
+	ref   string            // the field as InfluxQL spells it, with its cast
+	input influxql.DataType // the type of ref
+}
+
+// isAggregate reports whether a function gives at most one value for a bucket, from that bucket's points alone.
+func isAggregate(name string) bool {
+	switch name {
+	case "count", "sum", "mean", "min", "max", "first", "last", "median", "mode", "percentile", "spread", "stddev":
+		return true
+	}
+	return false
+}
+
+func isKnown(name string) bool {
+	return isAggregate(name) || name == "distinct" || unary[name] != nil || binary[name] != nil
+}
+
+func newColumn(e influxql.Expr, names schema.Schema) (Column, error) {
+	switch e := e.(type) {
+	case *influxql.VarRef:
+		typ, ok := names.Resolve(e)
+		if !ok {
+			return Column{}, errUnclearType
+		}
+		ref := influxql.VarRef{Val: e.Val}
+		if typ != names[e.Val] {
+			ref.Type = typ
+		}
+		return Column{Name: ref.String(), Type: typ, field: e.Val, ref: ref.String(), input: typ}, nil
+	case *influxql.Call:
+		return newAggregate(e, names)
+	}
+	return Column{}, errExpression
+}
+
+func newAggregate(call *influxql.Call, names schema.Schema) (Column, error) {
+	arity := 1
+	if call.Name == "percentile" {
+		arity = 2
+	}
+	if !isAggregate(call.Name) || len(call.Args) != arity {
+		return Column{}, errExpression
+	}
+	fn, arg := call.Name, call.Args[0]
+	if distinct, ok := arg.(*influxql.Distinct); ok {
+		arg = distinct.NewCall()
+	}
+	if inner, ok := arg.(*influxql.Call); ok && fn == "count" && inner.Name == "distinct" && len(inner.Args) == 1 {
+		fn, arg = "distinct", inner.Args[0]
+	}
+	if _, ok := arg.(*influxql.VarRef); !ok {
+		return Column{}, errExpression
+	}
+	raw, err := newColumn(arg, names)
+	if err != nil {
+		return Column{}, err
+	}
+	if !accepts(fn, raw.input) {
+		return Column{}, errExpression
+	}
+	c := raw.aggregate(fn)
+	if arity == 2 {
+		if _, ok := constant(call.Args[1]); !ok {
+			return Column{}, errExpression
+		}
+		c.Name = fn + "(" + c.ref + ", " + querykey.FormatExpr(call.Args[1]) + ")"
+	}
+	return c, nil
+}
+
+func accepts(fn string, input influxql.DataType) bool {
+	switch fn {
+	case "count", "distinct", "first", "last", "mode":
+		return input != influxql.Tag
+	case "min", "max":
+		return input != influxql.Tag && input != influxql.String
+	}
+	return schema.IsNumeric(input) || input == influxql.Unknown
+}
+
+// aggregate returns another aggregate of the same field, or for an empty fn the field itself.
+func (c Column) aggregate(fn string) Column {
+	c.fn, c.Name, c.Type = fn, fn+"("+c.ref+")", c.input
+	switch fn {
+	case "":
+		c.Name = c.ref
+	case "distinct":
+		c.Name, c.Type = "count(distinct("+c.ref+"))", influxql.Integer
+	case "count":
+		c.Type = influxql.Integer
+	case "mean", "median", "stddev":
+		c.Type = influxql.Float
+	}
+	return c
+}
+
+// hasOwnType reports whether InfluxDB knows the column's type even where no shard has its field.
+func (c Column) hasOwnType() bool {
+	c.input = influxql.Unknown
+	return c.aggregate(c.fn).Type != influxql.Unknown
+}
+
+func (c Column) isTag() bool { return c.Type == influxql.Tag }
+
+// isPlainField reports whether the column is a field's raw values, with no cast.
+func (c Column) isPlainField() bool { return !c.isTag() && c.Name == influxql.QuoteIdent(c.field) }

@@ -1,0 +1,158 @@
+package reply
+
+import (
+	"encoding/json"
+	"math"
+	"strconv"
+	"time"
+
+	"github.com/tscache/tscache/series"
+)
+
+// maxStamps bounds the memory for times that are printed once and copied.
+const maxStamps = 16 << 10
+
+type jsonEncoder struct {
+	*output
+	// stamps has, by row, the last time printed there. The series of a filled answer all have the same.
+	stamps []stamp
+}
+
+type stamp struct {
+	time int64
+	size uint8
+	text [len(`,["2006-01-02T15:04:05.999999999Z"`)]byte
+}
+
+func (e *jsonEncoder) raw(text string) { e.buf = append(e.buf, text...) }
+
+func (e *jsonEncoder) comma(i int) {
+	if i > 0 {
+		e.raw(",")
+	}
+}
+
+func (e *jsonEncoder) reply(results []result) {
+	e.raw(`{"results":[`)
+	for i, r := range results {
+		e.comma(i)
+		e.raw(`{"statement_id":` + strconv.Itoa(r.id))
+		if len(r.spans) > 0 {
+			e.raw(`,"series":[`)
+			for j, s := range r.spans {
+				e.comma(j)
+				e.series(s, r.headers, j < len(r.spans)-1)
+			}
+			e.raw("]")
+		}
+		e.end(r.partial)
+	}
+	e.raw("]}\n")
+}
+
+func (e *jsonEncoder) end(partial bool) {
+	if partial {
+		e.raw(`,"partial":true`)
+	}
+	e.raw("}")
+}
+
+func (e *jsonEncoder) series(s span, headers []string, othersFollow bool) {
+	e.buf = appendString(append(e.buf, `{"name":`...), s.Name)
+	if len(s.Tags) > 0 {
+		e.raw(`,"tags":{`)
+		for i, tag := range s.Tags {
+			e.comma(i)
+			e.buf = appendString(append(appendString(e.buf, tag.Key), ':'), tag.Value)
+		}
+		e.raw("}")
+	}
+	e.raw(`,"columns":[`)
+	for i, name := range headers {
+		e.comma(i)
+		e.buf = appendString(e.buf, name)
+	}
+	e.raw(`],"values":[`)
+	if e.stamps == nil && othersFollow {
+		e.stamps = make([]stamp, min(s.to, maxStamps))
+	}
+	for row := s.from; row < s.to && e.next(); row++ {
+		e.row(s, row)
+	}
+	e.raw("]")
+	e.end(s.partial)
+}
+
+func (e *jsonEncoder) row(s span, row int) {
+	buf, t := e.buf, s.Times[row]
+	switch {
+	case row == s.from:
+		buf = e.appendTime(append(buf, '['), t)
+	case row >= len(e.stamps):
+		buf = e.appendTime(append(buf, ",["...), t)
+	default:
+		kept := &e.stamps[row]
+		if kept.size == 0 || kept.time != t {
+			kept.time, kept.size = t, uint8(len(e.appendTime(append(kept.text[:0], ",["...), t)))
+		}
+		buf = append(buf, kept.text[:kept.size]...)
+	}
+	for i := range s.Columns {
+		c := &s.Columns[i]
+		buf = append(buf, ',')
+		switch bits := c.Bits[row]; c.Kinds[row] {
+		case series.KindFloat:
+			buf = appendFloat(buf, math.Float64frombits(bits))
+		case series.KindInt:
+			buf = strconv.AppendInt(buf, int64(bits), 10)
+		case series.KindBool:
+			buf = strconv.AppendBool(buf, bits != 0)
+		case series.KindString:
+			buf = appendString(buf, c.Text[bits])
+		default:
+			buf = append(buf, "null"...)
+		}
+	}
+	e.buf = append(buf, ']')
+}
+
+func (e *jsonEncoder) appendTime(buf []byte, t int64) []byte {
+	if e.epoch != 0 {
+		return strconv.AppendInt(buf, t/e.epoch, 10)
+	}
+	return append(time.Unix(0, t).UTC().AppendFormat(append(buf, '"'), time.RFC3339Nano), '"')
+}
+
+// appendFloat prints a finite number as encoding/json does, and NaN as null.
+func appendFloat(buf []byte, v float64) []byte {
+	// Up to 15 digits name one float only, so if they read back as v they are its shortest spelling.
+	if milli := int64(v*1000 + 0.5); v > 0 && v < 1e12 && float64(milli)/1000 == v {
+		buf = strconv.AppendInt(buf, milli/1000, 10)
+		if milli %= 1000; milli == 0 {
+			return buf
+		}
+		buf = append(buf, '.', byte('0'+milli/100), byte('0'+milli/10%10), byte('0'+milli%10))
+		for buf[len(buf)-1] == '0' {
+			buf = buf[:len(buf)-1]
+		}
+		return buf
+	}
+	switch size := math.Abs(v); {
+	case math.IsNaN(v):
+		return append(buf, "null"...)
+	case size == 0 || size >= 1e-6 && size < 1e21:
+		return strconv.AppendFloat(buf, v, 'f', -1, 64)
+	}
+	text, _ := json.Marshal(v) // only an infinity fails
+	return append(buf, text...)
+}
+
+func appendString(buf []byte, text string) []byte {
+	for i := range len(text) {
+		if c := text[i]; c < ' ' || c > '~' || c == '"' || c == '\\' || c == '<' || c == '>' || c == '&' {
+			quoted, _ := json.Marshal(text) // no string fails
+			return append(buf, quoted...)
+		}
+	}
+	return append(append(append(buf, '"'), text...), '"')
+}

@@ -1,0 +1,112 @@
+package influxdb
+
+import (
+	"io"
+	"math"
+	"net/url"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/snappy"
+	"github.com/prometheus/prometheus/prompb"
+
+	"github.com/tscache/tscache/internal/proxy"
+	"github.com/tscache/tscache/internal/proxy/influxdb/lineproto"
+)
+
+// recent returns the time from which data is certain not to have settled, here or in another proxy.
+func recent(r *proxy.Request) time.Time { return r.Now().Add(-r.Settle() / 2) }
+
+// serveWrite forwards line protocol as a stream, and purges the ranges that it writes to.
+func serveWrite(r *proxy.Request, v1 bool) {
+	db, unit, known := targetOf(r.HTTP.URL.Query(), v1)
+	packed := r.HTTP.Header.Get("Content-Encoding") == "gzip"
+	scanner := lineproto.NewScanner(int64(unit), r.Now().UnixNano())
+	wait := watchBody(r, func(body io.Reader) (err error) {
+		if packed {
+			if body, err = gzip.NewReader(body); err != nil {
+				return err
+			}
+		}
+		_, err = io.Copy(scanner, body)
+		return err
+	})
+	r.Mutate(bypassWrite, sync.OnceValue(func() []proxy.Change {
+		err := wait()
+		touched, understood := scanner.Touched()
+		if err != nil || !understood || !known {
+			return changeOfDatabase(db)
+		}
+		var changes []proxy.Change
+		for measurement, times := range touched {
+			changes = append(changes, changeOfRows(db, measurement, times, recent(r))...)
+		}
+		return changes
+	}))
+}
+
+// targetOf returns the database that a write goes to and the unit of its times, and whether the unit is certain.
+func targetOf(params url.Values, v1 bool) (db string, unit time.Duration, known bool) {
+	db, precision := params.Get("db"), params.Get("precision")
+	if !v1 {
+		db, _, _ = strings.Cut(params.Get("bucket"), "/")
+		if precision == "us" {
+			precision = "u"
+		}
+	}
+	unit, known = epochs[precision]
+	return db, max(unit, 1), known && precision != "us" && precision != "µ"
+}
+
+// watchBody runs read on a copy of the request's body while that is forwarded.
+// The function that it returns ends the copy, and returns read's error.
+func watchBody(r *proxy.Request, read func(io.Reader) error) (wait func() error) {
+	copied, copier := io.Pipe()
+	done := make(chan error, 1)
+	go func() {
+		done <- read(copied)
+		_, _ = io.Copy(io.Discard, copied) // the rest must still reach the origin
+	}()
+	r.HTTP.Body = struct {
+		io.Reader
+		io.Closer
+	}{io.TeeReader(r.HTTP.Body, copier), r.HTTP.Body}
+	return func() error {
+		_ = copier.Close() // it never fails
+		return <-done
+	}
+}
+
+// servePrometheusWrite forwards Prometheus's remote write, and purges the database if any sample is late.
+func servePrometheusWrite(r *proxy.Request) {
+	db := r.HTTP.URL.Query().Get("db")
+	changes := changeOfDatabase(db)
+	if oldest, ok := oldestSample(r); ok && oldest >= recent(r).UnixMilli() {
+		changes[0].Range = passing
+	}
+	r.Mutate(bypassWrite, func() []proxy.Change { return changes })
+}
+
+func oldestSample(r *proxy.Request) (millis int64, ok bool) {
+	const parseFactor = 16
+	packed, err := r.Body()
+	if err != nil {
+		return 0, false
+	}
+	if size, err := snappy.DecodedLen(packed); err != nil || r.Hold(int64(size)*parseFactor) != nil {
+		return 0, false
+	}
+	var write prompb.WriteRequest
+	if body, err := snappy.Decode(nil, packed); err != nil || write.Unmarshal(body) != nil {
+		return 0, false
+	}
+	millis = math.MaxInt64
+	for _, s := range write.Timeseries {
+		for _, sample := range s.Samples {
+			millis = min(millis, sample.Timestamp)
+		}
+	}
+	return millis, true
+}
