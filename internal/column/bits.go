@@ -1,0 +1,76 @@
+package column
+
+import (
+	"encoding/binary"
+	"math/bits"
+	"slices"
+)
+
+// widthOf returns the bits needed for numbers up to span. Widths from 57 to 63
+// are rounded up, so that any number can be read with one unaligned load.
+func widthOf(span uint64) int {
+	if width := bits.Len64(span); width <= 56 {
+		return width
+	}
+	return 64
+}
+
+func packedSize(n, width int) int { return (n*width + 7) / 8 }
+
+// pack appends each value less base in width bits, lowest bit first.
+func pack(dst []byte, values []uint64, base uint64, width int) []byte {
+	if width == 0 {
+		return dst
+	}
+	size := packedSize(len(values), width)
+	dst = slices.Grow(dst, size+8)
+	out := dst[len(dst) : len(dst)+size+8]
+	var word uint64
+	at, used, w := 0, uint(0), uint(width)
+	for _, v := range values {
+		v -= base
+		word |= v << (used & 63)
+		if used += w; used >= 64 {
+			binary.LittleEndian.PutUint64(out[at:], word)
+			at, used = at+8, used-64
+			word = v >> (w - used)
+		}
+	}
+	binary.LittleEndian.PutUint64(out[at:], word)
+	return dst[:len(dst)+size]
+}
+
+// unpack fills out with base plus the packed numbers from index first on. src must hold them all.
+func unpack(out []uint64, src []byte, base uint64, width, first int) {
+	if width == 0 {
+		for i := range out {
+			out[i] = base
+		}
+		return
+	}
+	mask := ^uint64(0) >> (64 - width)
+	pos, w, i := uint(first*width), uint(width), 0
+	if w <= 14 { // four numbers fit in one load
+		for ; i+4 <= len(out) && int(pos>>3)+8 <= len(src); i, pos = i+4, pos+4*w {
+			word, o := binary.LittleEndian.Uint64(src[pos>>3:])>>(pos&7), out[i:i+4:i+4]
+			o[0] = base + word&mask
+			word >>= w & 63
+			o[1] = base + word&mask
+			word >>= w & 63
+			o[2] = base + word&mask
+			word >>= w & 63
+			o[3] = base + word&mask
+		}
+	}
+	for ; i < len(out) && int(pos>>3)+8 <= len(src); i, pos = i+1, pos+w {
+		out[i] = base + binary.LittleEndian.Uint64(src[pos>>3:])>>(pos&7)&mask
+	}
+	if i == len(out) {
+		return
+	}
+	var tail [16]byte
+	copy(tail[:], src[pos>>3:])
+	for pos &= 7; i < len(out); i, pos = i+1, pos+w {
+		out[i] = base + binary.LittleEndian.Uint64(tail[pos>>3:])>>(pos&7)&mask
+	}
+}

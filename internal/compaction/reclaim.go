@@ -1,0 +1,95 @@
+package compaction
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/tscache/tscache/internal/index"
+	"github.com/tscache/tscache/internal/slab"
+)
+
+const (
+	// sampled bounds the sparse slabs that one choice looks at, so that it costs the same on any device.
+	sampled = 512
+	// maxMoved bounds the segments of one rewrite, and so its memory.
+	maxMoved = 24 << 10
+)
+
+// Limits shape a choice of slabs to empty.
+type Limits struct {
+	// Slabs is how many may be written.
+	Slabs int
+	// MaxLive is the most payload that a slab may still serve and be chosen.
+	MaxLive     int64
+	OldestFirst bool
+	// Skip has slabs that are known not to be worth it.
+	Skip map[*index.Slab]bool
+}
+
+// Reclaim chooses sparse slabs whose live blobs fit in fewer, and returns them with the segments to move.
+// It takes the emptiest first, and among the like the newest, since old ones are about to be evicted.
+func Reclaim(x *index.Index, l Limits) ([]*index.Slab, []*Source) {
+	var sparse []*index.Slab
+	for s := range x.SparseSlabs() {
+		if s.Live <= l.MaxLive && !l.Skip[s] {
+			if sparse = append(sparse, s); len(sparse) == sampled {
+				break
+			}
+		}
+	}
+	slices.SortFunc(sparse, func(a, b *index.Slab) int {
+		age := cmp.Compare(b.Times.End, a.Times.End)
+		if l.OldestFirst {
+			age = -age
+		}
+		return cmp.Or(cmp.Compare(4*a.Live/slab.Capacity, 4*b.Live/slab.Capacity), age, cmp.Compare(a.ID, b.ID))
+	})
+	const fill = slab.Capacity * 97 / 100
+	var chosen []*index.Slab
+	var blobs []*index.Blob
+	var size int64
+	best, bestBlobs, bestGain, taken := 0, 0, 0, map[*index.Blob]bool{}
+	for _, s := range sparse {
+		more, moreSize := movable(s, taken)
+		if size+moreSize > int64(l.Slabs)*fill || len(blobs)+len(more) > maxMoved {
+			for _, b := range more {
+				delete(taken, b)
+			}
+			if len(chosen) > 0 && size > int64(l.Slabs)*fill*3/4 {
+				break
+			}
+			continue
+		}
+		chosen, blobs, size = append(chosen, s), append(blobs, more...), size+moreSize
+		// One more slab is worth moving only if it leads to one more being freed.
+		if gain := len(chosen) - int((size+fill-1)/fill); gain > bestGain {
+			best, bestBlobs, bestGain = len(chosen), len(blobs), gain
+		}
+	}
+	var sources []*Source
+	for _, b := range blobs[:bestBlobs] {
+		for seg := range b.Segments() {
+			sources = append(sources, Take(x, seg))
+		}
+	}
+	return chosen[:best], sources
+}
+
+// movable returns the blobs of a slab that are not yet taken, marks them so, and estimates the room they need.
+func movable(s *index.Slab, taken map[*index.Blob]bool) (blobs []*index.Blob, size int64) {
+	const entrySize = 56 // with its key and the key's share of spare slots
+	for b := range s.Blobs() {
+		if taken[b] {
+			continue
+		}
+		taken[b], blobs = true, append(blobs, b)
+		moved := b.LiveSize()
+		for seg := range b.Segments() {
+			if size += entrySize; seg.JSONSize > maxDecode {
+				moved = int64(b.Size)
+			}
+		}
+		size += moved
+	}
+	return blobs, size
+}

@@ -1,0 +1,37 @@
+// Package device is the one place where the cache touches storage.
+package device
+
+import "unsafe"
+
+// Align is what the offset, length and memory address of every transfer are a multiple of.
+const Align = 4096
+
+// Device is a fixed stretch of storage. Its methods may be called concurrently.
+// The caller owns every buffer, and none is used after a call returns.
+type Device interface {
+	// ReadAt fills all of p.
+	ReadAt(p []byte, offset int64) error
+	// WriteAt writes all of p. Until Sync succeeds, a crash may keep any of its 512-byte sectors and lose the others.
+	WriteAt(p []byte, offset int64) error
+	// Sync makes earlier writes durable. If it fails they may be lost, even if a later Sync succeeds.
+	Sync() error
+	Close() error
+}
+
+// Buffer returns size bytes at an aligned address.
+func Buffer(size int) []byte {
+	b := make([]byte, size)
+	if misaligned(b) == 0 { // as the allocator's large blocks are
+		return b
+	}
+	b = make([]byte, size+Align)
+	skip := (Align - misaligned(b)) % Align
+	return b[skip : skip+size : skip+size]
+}
+
+func misaligned(b []byte) int { return int(uintptr(unsafe.Pointer(unsafe.SliceData(b))) % Align) }
+
+// IsZero reports whether b holds only zero bytes.
+func IsZero(b []byte) bool {
+	return len(b) == 0 || b[0] == 0 && string(b[1:]) == string(b[:len(b)-1])
+}

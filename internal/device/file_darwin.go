@@ -1,0 +1,21 @@
+package device
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+func (f *File) bypassPageCache() {
+	f.Alignment = Align
+	_, err := unix.FcntlInt(f.file.Fd(), unix.F_NOCACHE, 1)
+	if f.Direct = err == nil; err != nil {
+		f.Buffered = "the file system refuses F_NOCACHE: " + err.Error()
+	}
+}
+
+func (*File) busyAlias() string { return "" }
+
+func preallocate(file *os.File, size int64) error { return extend(file, size) }
+
+func syncData(file *os.File) error { return file.Sync() }

@@ -1,0 +1,80 @@
+package engine
+
+import (
+	"context"
+	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+
+	"github.com/tscache/tscache/internal/index"
+)
+
+// memory is what the block cache has to make room for.
+type memory struct {
+	loans   *semaphore.Weighted
+	waiting atomic.Int64
+	// held is the index and the write buffer; busy is loans and the engine's own work in flight.
+	held, busy atomic.Int64
+}
+
+// Borrow lends n bytes of the cache's memory for work in flight, until Repay. It
+// waits its turn; a loan larger than all the room is granted alone. A borrower
+// must not wait for a second loan while it holds one.
+func (e *Engine) Borrow(ctx context.Context, n int64) error {
+	if e.TryBorrow(n) {
+		return nil
+	}
+	e.memory.waiting.Add(1)
+	defer e.memory.waiting.Add(-1)
+	if err := e.memory.loans.Acquire(ctx, min(n, e.limits.loans)); err != nil {
+		return err
+	}
+	e.charge(n)
+	return nil
+}
+
+// TryBorrow is Borrow without the wait.
+func (e *Engine) TryBorrow(n int64) bool {
+	ok := e.memory.loans.TryAcquire(min(n, e.limits.loans))
+	if ok {
+		e.charge(n)
+	}
+	return ok
+}
+
+// Repay ends one loan, of the size that it was taken with.
+func (e *Engine) Repay(n int64) {
+	e.charge(-n)
+	e.memory.loans.Release(min(n, e.limits.loans))
+}
+
+// Borrowers returns how many wait for a loan.
+func (e *Engine) Borrowers() int { return int(e.memory.waiting.Load()) }
+
+// charge takes n bytes from the block cache, or gives them back if n is negative.
+func (e *Engine) charge(n int64) {
+	// A little work in flight is left to the process's allowance, so that each request does not cost cached blocks.
+	const allowance = 4 << 20
+	e.blocks.SetLimit(e.cfg.Memory - e.memory.held.Load() - max(0, e.memory.busy.Add(n)-allowance))
+}
+
+// fitMemory evicts until the index is within its share, and resizes the block cache. The caller holds mu.
+func (e *Engine) fitMemory() {
+	for e.index.Bytes > e.limits.index && e.evict() {
+		e.counters.evictedForMemory.Add(1)
+	}
+	if e.index.Bytes > e.limits.index { // only deletes that split buffered ranges without end get here
+		for _, s := range e.bufferedSegments() {
+			if e.index.Bytes > e.limits.index*9/10 {
+				e.index.Kill(s)
+				e.counters.evictedRanges.Add(1)
+			}
+		}
+	}
+	e.memory.held.Store(e.index.Bytes + e.buffer.Cost)
+	e.charge(0)
+}
+
+// bufferedSegments returns a list that stays as it is while its segments are killed.
+func (e *Engine) bufferedSegments() []*index.Segment { return slices.Collect(e.buffer.All()) }

@@ -1,0 +1,129 @@
+package index
+
+import (
+	"iter"
+	"math/bits"
+
+	"github.com/tscache/tscache/series"
+)
+
+// node lists a slab under one field. The nodes of a field form a treap in order
+// of first time, so that finding the slabs of a stretch of time does not mean walking the others.
+type node struct {
+	slab         *Slab
+	older, newer *node
+	priority     uint64
+	lastTime     int64 // of the whole subtree
+}
+
+func (s *Slab) startsBefore(o *Slab) bool {
+	return s.Times.Start < o.Times.Start || s.Times.Start == o.Times.Start && s.ID < o.ID
+}
+
+func (n *node) mend() *node {
+	n.lastTime = n.slab.Times.End
+	for _, child := range [...]*node{n.older, n.newer} {
+		if child != nil {
+			n.lastTime = max(n.lastTime, child.lastTime)
+		}
+	}
+	return n
+}
+
+// split returns the nodes that come before s, and the others.
+func (n *node) split(s *Slab) (older, newer *node) {
+	switch {
+	case n == nil:
+		return nil, nil
+	case n.slab.startsBefore(s):
+		n.newer, newer = n.newer.split(s)
+		return n.mend(), newer
+	default:
+		older, n.older = n.older.split(s)
+		return older, n.mend()
+	}
+}
+
+func merge(older, newer *node) *node {
+	switch {
+	case older == nil:
+		return newer
+	case newer == nil:
+		return older
+	case older.priority > newer.priority:
+		older.newer = merge(older.newer, newer)
+		return older.mend()
+	default:
+		newer.older = merge(older, newer.older)
+		return newer.mend()
+	}
+}
+
+func (n *node) remove(s *Slab) *node {
+	switch {
+	case n.slab == s:
+		return merge(n.older, n.newer)
+	case s.startsBefore(n.slab):
+		n.older = n.older.remove(s)
+	default:
+		n.newer = n.newer.remove(s)
+	}
+	return n.mend()
+}
+
+func (n *node) walk(r series.Range, yield func(*Slab) bool) bool {
+	if n == nil || n.lastTime < r.Start {
+		return true
+	}
+	if n.slab.Times.Start <= r.End && (!n.newer.walk(r, yield) || n.slab.Times.End >= r.Start && !yield(n.slab)) {
+		return false
+	}
+	return n.older.walk(r, yield)
+}
+
+// FieldsOf yields the positions of the bits in a set of fields.
+func FieldsOf(fields uint64) iter.Seq[int] {
+	return func(yield func(int) bool) {
+		for ; fields != 0 && yield(bits.TrailingZeros64(fields)); fields &= fields - 1 {
+		}
+	}
+}
+
+func (t *slabTable) list(s *Slab, priority uint64) {
+	for field := range FieldsOf(s.Fields) {
+		older, newer := t.fields[field].split(s)
+		t.fields[field] = merge(merge(older, &node{slab: s, priority: priority, lastTime: s.Times.End}), newer)
+	}
+}
+
+func (t *slabTable) unlist(s *Slab) {
+	for field := range FieldsOf(s.Fields) {
+		t.fields[field] = t.fields[field].remove(s)
+	}
+}
+
+// Overlapping yields the slabs of a field whose times overlap r, newest first.
+func (t *slabTable) Overlapping(field int, r series.Range) iter.Seq[*Slab] {
+	return func(yield func(*Slab) bool) { t.fields[field].walk(r, yield) }
+}
+
+// VirtualRange returns slabs of a field that together cover one unbroken stretch of time around s: all, or the nearest `limit`.
+func (t *slabTable) VirtualRange(field int, s *Slab, limit int) []*Slab {
+	found, seen := []*Slab{s}, map[*Slab]bool{s: true}
+	for stretch := s.Times; ; {
+		grown := stretch
+		for other := range t.Overlapping(field, stretch) {
+			if len(found) >= limit {
+				return found
+			}
+			if !seen[other] {
+				found, seen[other] = append(found, other), true
+				grown = series.Range{Start: min(grown.Start, other.Times.Start), End: max(grown.End, other.Times.End)}
+			}
+		}
+		if grown == stretch {
+			return found
+		}
+		stretch = grown
+	}
+}

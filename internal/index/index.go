@@ -1,0 +1,230 @@
+// Package index knows which ranges each key has, and which slabs hold them.
+// It does no I/O and takes no locks. Methods that change nothing may run concurrently.
+package index
+
+import (
+	"math/rand/v2"
+
+	"github.com/tscache/tscache/internal/slab"
+	"github.com/tscache/tscache/series"
+)
+
+// The memory that each thing takes, with its share of maps and towers. TestBytesMatchTheHeap holds these to the truth.
+const (
+	keyCost     = 48 + 64
+	extentCost  = 64 + 16
+	segmentCost = 96
+	blobCost    = 64
+	spanCost    = 16
+)
+
+// SetCost is the index memory of a set that is kept as it came.
+const SetCost = extentCost + segmentCost + blobCost + 8
+
+// Observer hears of what the index loses, as it happens.
+type Observer interface {
+	// Trimmed says that a segment lost r and lives on.
+	Trimmed(s *Segment, r series.Range)
+	// Died says that a segment lost its last range. Its blob still says where it was.
+	Died(s *Segment)
+	// Emptied says that a slab holds nothing any more, and has left the index.
+	Emptied(s *Slab)
+}
+
+// Index maps keys to extents, and slabs to what depends on them.
+type Index struct {
+	// Bytes is its memory, Extents counts the ranges of all keys, and LiveBytes sums its slabs'.
+	Bytes, Extents, LiveBytes int64
+
+	keys     map[slab.Digest]*Key
+	observer Observer
+	random   rand.PCG
+	slabTable
+}
+
+// New returns an empty index for a device with so many slabs.
+func New(slabs int, o Observer) *Index {
+	return &Index{keys: map[slab.Digest]*Key{}, observer: o, slabTable: newSlabTable(slabs), Bytes: int64(slabs) * slotCost}
+}
+
+// Key returns a key that has extents, or nil.
+func (x *Index) Key(digest slab.Digest) *Key { return x.keys[digest] }
+
+// Keys returns the number of keys.
+func (x *Index) Keys() int { return len(x.keys) }
+
+// Put makes a blob the answer for the live ranges of an entry, in place of what the key had there.
+// It returns nil if there are none. A blob in slabs must then be given to Attach.
+func (x *Index) Put(b *Blob, e *slab.Entry, live []series.Range) *Segment {
+	if len(live) == 0 {
+		return nil
+	}
+	k := x.keys[e.Key]
+	if k == nil {
+		k = &Key{Digest: e.Key}
+		x.keys[e.Key] = k
+		x.Bytes += keyCost
+	}
+	for _, r := range live {
+		x.cut(k, r)
+	}
+	return x.link(k, b, e, live)
+}
+
+// Replace moves what the old segments of one key still answer to an entry that has the same data.
+// It returns nil if they are all dead. A blob in slabs must then be given to Attach.
+func (x *Index) Replace(old []*Segment, b *Blob, e *slab.Entry) *Segment {
+	var k *Key
+	var live []series.Range
+	for _, s := range old {
+		if s.Alive() {
+			k, live = s.Key, s.Ranges(live)
+			x.unlinkAll(s)
+		}
+	}
+	if k == nil {
+		return nil
+	}
+	return x.link(k, b, e, series.Join(live))
+}
+
+func (x *Index) link(k *Key, b *Blob, e *slab.Entry, live []series.Range) *Segment {
+	s := &Segment{Meta: e.Meta, Key: k, Blob: b, sibling: b.first, Trimmed: len(live) != len(e.Ranges)}
+	if b.first == nil {
+		x.Bytes += b.cost()
+	}
+	b.first = s
+	x.Bytes += segmentCost
+	var length, left float64
+	for _, r := range e.Ranges {
+		length += Length(r)
+	}
+	var last *Extent
+	for i, r := range live {
+		last = x.addExtent(s, last, r)
+		left += Length(r)
+		s.Trimmed = s.Trimmed || r != e.Ranges[i]
+	}
+	s.length, s.left, s.Holes = float32(length), float32(left), s.Holes || s.Trimmed
+	if e.Seq >= k.seq {
+		k.seq, k.Flags = e.Seq, e.Flags
+	}
+	return s
+}
+
+func (b *Blob) cost() int64 {
+	if len(b.Spans) > 1 {
+		return blobCost + spanCost*int64(len(b.Spans))
+	}
+	return blobCost
+}
+
+// addExtent gives s a range that comes right after its extent `before`, or first if that is nil.
+func (x *Index) addExtent(s *Segment, before *Extent, r series.Range) *Extent {
+	e := &Extent{Range: r, Segment: s, before: before}
+	if before == nil {
+		s.first = e
+	} else if e.after, before.after = before.after, e; e.after != nil {
+		e.after.before = e
+	}
+	s.Key.insert(e, x.random.Uint64())
+	x.Bytes, x.Extents = x.Bytes+extentCost, x.Extents+1
+	return e
+}
+
+// Cut removes a range from a key. A plain item goes whole.
+func (x *Index) Cut(k *Key, r series.Range) {
+	x.cut(k, r)
+	x.dropIfEmpty(k)
+}
+
+func (x *Index) cut(k *Key, r series.Range) {
+	var p path
+	k.seek(r.Start, &p)
+	for e := p[0].forward; e != nil && e.Start <= r.End; e = p[0].forward {
+		s, lost := e.Segment, e.Intersect(r)
+		switch {
+		case s.Plain || lost == e.Range:
+			p.unlink(e)
+			x.dropExtent(e)
+		case e.Start < r.Start:
+			end := e.End
+			if e.End = r.Start - 1; end > r.End {
+				x.addExtent(s, e, series.Range{Start: r.End + 1, End: end})
+			}
+			k.seek(r.Start, &p)
+		default:
+			e.Start = r.End + 1
+		}
+		if !s.Alive() {
+			x.bury(s)
+			continue
+		}
+		s.left -= float32(Length(lost))
+		s.Trimmed, s.Holes = true, true
+		x.reweigh(s.Blob)
+		x.observer.Trimmed(s, lost)
+	}
+}
+
+func (x *Index) dropExtent(e *Extent) {
+	if e.before == nil {
+		e.Segment.first = e.after
+	} else {
+		e.before.after = e.after
+	}
+	if e.after != nil {
+		e.after.before = e.before
+	}
+	x.Bytes, x.Extents = x.Bytes-extentCost, x.Extents-1
+}
+
+// Kill removes all that a segment answers.
+func (x *Index) Kill(s *Segment) {
+	if s.Alive() {
+		x.unlinkAll(s)
+		x.dropIfEmpty(s.Key)
+	}
+}
+
+func (x *Index) unlinkAll(s *Segment) {
+	var p path
+	for s.first != nil {
+		s.Key.seek(s.first.Start, &p)
+		p.unlink(s.first)
+		x.dropExtent(s.first)
+	}
+	x.bury(s)
+}
+
+// bury takes a segment with no extents off its blob, and the blob off its slabs if no other needs it.
+func (x *Index) bury(s *Segment) {
+	x.observer.Died(s)
+	b := s.Blob
+	at := &b.first
+	for *at != s {
+		at = &(*at).sibling
+	}
+	*at, s.sibling = s.sibling, nil
+	x.Bytes -= segmentCost
+	if x.reweigh(b); b.first == nil {
+		x.Bytes -= b.cost()
+		b.Buffered = nil
+		x.detach(b)
+	}
+}
+
+func (x *Index) dropIfEmpty(k *Key) {
+	if k.head.forward == nil {
+		delete(x.keys, k.Digest)
+		x.Bytes -= keyCost
+	}
+}
+
+// Clear removes everything.
+func (x *Index) Clear() {
+	for _, k := range x.keys {
+		x.Cut(k, series.All())
+	}
+	x.keys = map[slab.Digest]*Key{} // a map does not give its room back
+}
