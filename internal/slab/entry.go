@@ -7,6 +7,7 @@ import (
 
 	"github.com/tscache/tscache/internal/blob"
 	"github.com/tscache/tscache/internal/cursor"
+	"github.com/tscache/tscache/internal/keyname"
 	"github.com/tscache/tscache/series"
 )
 
@@ -14,7 +15,7 @@ import (
 type Digest = [sha1.Size]byte
 
 // Sum returns the digest of a key.
-func Sum(key string) Digest { return sha1.Sum([]byte(key)) }
+func Sum(key string) Digest { return keyname.Digest(key) }
 
 // Meta is what is known of one key's part of a blob without reading the blob.
 type Meta struct {
