@@ -11,7 +11,7 @@ const (
 	// longest is the greatest latency that is told from a greater one.
 	longest = time.Hour
 	// maxIntervals bounds the timeline: a run that outgrows it joins neighbours.
-	maxIntervals = 128
+	maxIntervals = 64
 )
 
 var spectrum = []float64{1, 10, 25, 50, 60, 70, 80, 85, 90, 93, 95, 97, 98, 99, 99.3, 99.5, 99.7, 99.8, 99.9, 99.95, 99.99}

@@ -43,7 +43,7 @@ func (c *Chart) Add(line string, y float64) {
 	c.Lines[at].Y = append(c.Lines[at].Y, y)
 }
 
-const chartWidth, chartHeight = 330, 210
+const chartWidth, chartHeight = 300, 200
 
 // palette is Okabe and Ito's, which the colour-blind can tell apart.
 var palette = []color.RGBA{
@@ -130,7 +130,7 @@ func render(p *plot.Plot, hasLegend bool) ([]byte, error) {
 	const margin = 6
 	legend, beside := p.Legend, vg.Length(0)
 	if p.Legend = plot.NewLegend(); hasLegend {
-		beside = legend.Rectangle(draw.Canvas{}).Size().X + 2*margin
+		beside = 1.2*legend.Rectangle(draw.Canvas{}).Size().X + margin // with room for a wider font
 	}
 	svg := vgsvg.New(chartWidth+beside, chartHeight)
 	canvas := draw.New(svg)
