@@ -1,16 +1,11 @@
 package codec
 
-import (
-	"math"
-	"time"
-)
+import "time"
 
 const (
 	nanosPerSecond = int64(time.Second)
 	secondsPerDay  = 24 * 60 * 60
 )
-
-var earliest, latest = time.Unix(0, math.MinInt64), time.Unix(0, math.MaxInt64)
 
 // parseDate returns an RFC 3339 date as Unix nanoseconds, or what is wrong with
 // it. Unlike time.Parse it needs no string and drops no digit.
@@ -38,24 +33,34 @@ func parseDate(b []byte) (nanos int64, problem string) {
 		}
 		ok = ok && i > 20
 	}
-	var offset time.Duration
+	offset := 0
 	switch zone := b[i:]; {
 	case len(zone) == 1 && zone[0]|0x20 == 'z':
 	case len(zone) == 6 && (zone[0] == '+' || zone[0] == '-') && zone[3] == ':':
-		if offset = time.Duration(pair(i+1, 23)*60+pair(i+4, 59)) * time.Minute; zone[0] == '-' {
+		if offset = pair(i+1, 23)*3600 + pair(i+4, 59)*60; zone[0] == '-' {
 			offset = -offset
 		}
 	default:
 		return 0, malformed
 	}
-	t := time.Date(year, time.Month(month), day, hour, minute, second, fraction, time.UTC)
-	if !ok || month == 0 || day == 0 || day > 28 && t.Day() != day {
+	if !ok || month == 0 || day == 0 || day > 28 && time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC).Day() != day {
 		return 0, malformed
 	}
-	if t = t.Add(-offset); t.Before(earliest) || t.After(latest) {
+	seconds := int64(daysSinceEpoch(year, month, day))*secondsPerDay + int64(hour*3600+minute*60+second-offset)
+	nanos = seconds*nanosPerSecond + int64(fraction)
+	if back, _ := floorDiv(nanos, nanosPerSecond); back != seconds {
 		return 0, "is outside the years 1677 to 2262, which 64 bits of nanoseconds span"
 	}
-	return t.UnixNano(), ""
+	return nanos, ""
+}
+
+// daysSinceEpoch counts in years that start in March, so that a leap day comes last.
+func daysSinceEpoch(year, month, day int) int {
+	const epoch = 719469
+	if month < 3 {
+		year, month = year-1, month+12
+	}
+	return 365*year + year/4 - year/100 + year/400 + (153*(month-3)+2)/5 + day - epoch
 }
 
 // dateRoom is what datePrinter.put may write to.

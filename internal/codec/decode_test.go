@@ -6,6 +6,7 @@ import (
 	"compress/zlib"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"runtime"
 	"strings"
 	"testing"
@@ -72,6 +73,32 @@ func TestShapes(t *testing.T) {
 	}
 }
 
+// farFromTheEnd goes after a value so that its rows can take the short way, which reads ahead.
+var farFromTheEnd = strings.Repeat(" ", len(window{}))
+
+func TestShortWayAgreesWithTheLong(t *testing.T) {
+	rng := rand.New(rand.NewPCG(4, 4))
+	for range 10_000 {
+		width := []int{1, 2, 4, 70}[rng.IntN(4)]
+		separator := []string{",", ", "}[rng.IntN(2)]
+		row := func(int) string {
+			return "[" + repeat(width, func(i int) string {
+				return fmt.Sprint(rng.Uint64() >> (64 - rng.IntN(24+40/(1+40*i)) - 1))
+			}) + "]"
+		}
+		value := []byte(strings.ReplaceAll(repeat(3, row), ",", separator))
+		if rng.IntN(2) == 0 {
+			const noise = "0019 ,[].-e:/\x80\xb1\xff"
+			value[rng.IntN(len(value))] = noise[rng.IntN(len(noise))]
+		}
+		text := `{"columns":[` + repeat(width, func(i int) string { return fmt.Sprintf(`"%d"`, i) }) + `],"values":[` + string(value) + `]}`
+		short, shortErr := Decode([]byte(text + farFromTheEnd))
+		long, longErr := Decode([]byte(strings.ReplaceAll(text, "[", "[\t")))
+		require.Equal(t, longErr == nil, shortErr == nil, text)
+		require.Equal(t, spell(long), spell(short), text)
+	}
+}
+
 func TestCells(t *testing.T) {
 	for text, want := range map[string]series.Value{
 		`null`:                      {},
@@ -96,8 +123,7 @@ func TestCells(t *testing.T) {
 		`"\ud83d x"`:                series.JSON(`"\ud83d x"`),
 		"[ 1,\n{\"a \\\" \": 2} ]":  series.JSON(`[1,{"a \" ":2}]`),
 	} {
-		// Neighbours put the cell in the way of the fast path too.
-		f, err := Decode([]byte(`[[1,1],[2,` + text + `],[3,1],[4,1],[5,1],[6,1],[7,1]]`))
+		f, err := Decode([]byte(`[[1,1],[2,` + text + `],[3,1]]` + farFromTheEnd))
 		require.NoError(t, err, text)
 		require.Equal(t, want, f.Series[0].Columns[0].Value(1), text)
 	}

@@ -196,7 +196,7 @@ func FuzzJSON(f *testing.F) {
 		}
 		DecodedSize(data)
 		d := Decoder{Limits: fuzzLimits}
-		frame, err := d.Decode(data)
+		frame, err := d.Decode(append(slices.Clip(data), farFromTheEnd[:len(data)%2*len(farFromTheEnd)]...))
 		text := bytes.Trim(bytes.TrimPrefix(bytes.TrimLeft(data, " \t\r\n"), []byte("\ufeff")), " \t\r\n")
 		valid := json.Valid(text) && utf8.Valid(text)
 		if err != nil {

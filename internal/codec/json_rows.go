@@ -84,60 +84,6 @@ func countRows(rest []byte) (int, []byte) {
 	return rows, rest
 }
 
-// integerRows is the short way through the commonest rows: a time and unsigned
-// integers below 10^7, each followed by a comma and at most one space. It stops
-// before the first row that is anything else, and returns that row and its position.
-func (t *table) integerRows(data []byte, pos, row int) (int, int) {
-	times, cells := t.Times, t.bits
-	for ; row < len(times); row++ {
-		p := pos
-		if p+24 > len(data) {
-			break
-		}
-		if data[p] == ' ' {
-			p++
-		}
-		if data[p] != '[' || data[p+1] == '0' {
-			break
-		}
-		p++
-		first, word := p, le.Uint64(data[p:])
-		n := leadingDigits(word)
-		v := digitsValue(word, n)
-		if p += int(n); n == 8 {
-			word = le.Uint64(data[p:])
-			if n = leadingDigits(word); n == 8 {
-				v, p = digits(data, p, v)
-			} else if n > 0 {
-				v, p = v*powers[n]+digitsValue(word, n), p+int(n)
-			}
-		}
-		if uint(p-first-1) >= safeDigits || int64(v) < 0 {
-			break
-		}
-		times[row] = int64(v)
-		for at := row; at < len(cells); at += len(times) {
-			if p+10 > len(data) || data[p] != ',' {
-				return row, pos
-			}
-			if p++; data[p] == ' ' {
-				p++
-			}
-			word = le.Uint64(data[p:])
-			if n = leadingDigits(word); n-1 >= 7 || byte(word) == '0' && n > 1 {
-				return row, pos
-			}
-			cells[at] = digitsValue(word, n)
-			p += int(n)
-		}
-		if p+2 > len(data) || le.Uint16(data[p:]) != ']'|','<<8 {
-			break
-		}
-		pos = p + 2
-	}
-	return row, pos
-}
-
 func (d *Decoder) readRow(t *table, row, timeAt int) {
 	if !d.open('[', "a row") {
 		return

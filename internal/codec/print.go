@@ -5,7 +5,6 @@ import (
 	"math"
 	"math/bits"
 	"slices"
-	"strconv"
 	"unicode/utf8"
 )
 
@@ -13,7 +12,7 @@ var le = binary.LittleEndian
 
 // The put functions write at an index and return the index after the text. They
 // store whole words, so they need numberRoom bytes and may spoil those past the text.
-const numberRoom = 40
+const numberRoom = 48
 
 // withRoom returns all of dst's capacity, which is at least n bytes past its length.
 func withRoom(dst []byte, n int) []byte {
@@ -68,64 +67,6 @@ func putInt(b []byte, at int, v int64) int {
 	return putUint(b, at, uint64(v))
 }
 
-// putShortDecimal writes f with a point and at least one decimal, if 15 digits are
-// enough to give it back, and otherwise returns 0. No two such decimals share a
-// float64, so the one found is the shortest, which is what strconv prints.
-func putShortDecimal(b []byte, at int, f float64) int {
-	b[at] = '-'
-	at += int(math.Float64bits(f) >> 63)
-	f = math.Abs(f)
-	var whole, fraction, tail uint64 // fraction has eight decimals, and tail four more
-	if m, ok := scaled(f, 1e8); ok {
-		whole, fraction = m/1e8, m%1e8
-	} else if m, ok = scaled(f, 1e12); ok {
-		whole, fraction, tail = m/1e12, m/1e4%1e8, m%1e4
-	} else if m, ok = scaled(f, 1e3); ok {
-		whole, fraction = m/1e3, m%1e3*1e5
-	} else if whole, ok = scaled(f, 1); !ok {
-		return 0
-	}
-	if whole < 1e4 {
-		at = putTrimmed(b, at, uint64(fourDigits[whole])<<32|zeros>>32)
-	} else {
-		at = putUint(b, at, whole)
-	}
-	out, word := (*[17]byte)(b[at:]), eightDigits(fraction)
-	out[0] = '.'
-	le.PutUint64(out[1:], word)
-	if tail == 0 {
-		return at + 9 - min(trailingZeroDigits(word), 7)
-	}
-	word = eightDigits(tail * 1e4)
-	le.PutUint64(out[9:], word)
-	return at + 17 - trailingZeroDigits(word)
-}
-
-// scaled returns the integer m below 10^15 for which m/scale rounds to f, if there is one.
-func scaled(f, scale float64) (uint64, bool) {
-	x := f * scale
-	m := int64(x + 0.5)
-	return uint64(m), x < 1e15 && float64(m)/scale == f
-}
-
-func putFloat(b []byte, at int, f float64) int {
-	size := math.Abs(f)
-	if size >= 1e-6 || f == 0 {
-		if end := putShortDecimal(b, at, f); end > 0 {
-			return end
-		}
-	}
-	switch {
-	case math.IsNaN(f) || math.IsInf(f, 0):
-		return len(append(strconv.AppendFloat(append(b[:at], '"'), f, 'g', -1, 64), '"'))
-	case size < 1e-6 || size >= 1e21:
-		return len(strconv.AppendFloat(b[:at], f, 'e', -1, 64))
-	case f == math.Trunc(f):
-		return len(append(strconv.AppendFloat(b[:at], f, 'f', -1, 64), ".0"...))
-	}
-	return len(strconv.AppendFloat(b[:at], f, 'f', -1, 64))
-}
-
 // AppendInt is a faster strconv.AppendInt in base 10. Like the other appenders
 // it may write to dst's capacity past the result.
 func AppendInt(dst []byte, v int64) []byte {
@@ -137,26 +78,6 @@ func AppendInt(dst []byte, v int64) []byte {
 func AppendUint(dst []byte, v uint64) []byte {
 	b := withRoom(dst, numberRoom)
 	return b[:putUint(b, len(dst), v)]
-}
-
-// AppendFloat appends f as a reply spells it: with a fraction or an exponent, so
-// that it stays a float, and NaN and the infinities as strings.
-func AppendFloat(dst []byte, f float64) []byte {
-	b := withRoom(dst, numberRoom)
-	return b[:putFloat(b, len(dst), f)]
-}
-
-// AppendDecimal is a faster strconv.AppendFloat(dst, f, 'f', -1, 64).
-func AppendDecimal(dst []byte, f float64) []byte {
-	b := withRoom(dst, numberRoom)
-	end := putShortDecimal(b, len(dst), f)
-	if end == 0 {
-		return strconv.AppendFloat(b[:len(dst)], f, 'f', -1, 64)
-	}
-	if b[end-1] == '0' {
-		end -= len(".0")
-	}
-	return b[:end]
 }
 
 var shortEscapes = [128]byte{'"': '"', '\\': '\\', '\n': 'n', '\r': 'r', '\t': 't'}

@@ -20,7 +20,7 @@ var smallCells = func() (table [1000]uint64) {
 // a time, which the next rows mostly share.
 type timePrinter struct {
 	base uint64 // the last time, rounded down to a multiple of 10,000
-	text [numberRoom]byte
+	text [16]byte
 	size int
 }
 
@@ -31,7 +31,7 @@ func (p *timePrinter) move(t int64) bool {
 	}
 	high := uint64(t) / 1e4
 	p.base, p.text[0] = high*1e4, '['
-	p.size = putUint(p.text[:], 1, high)
+	p.size = putUint(p.text[:], 1, high) // at most 15 digits, so the words it stores fit
 	return true
 }
 
@@ -95,7 +95,7 @@ func (p *timePrinter) smallRows(b []byte, at int, times []int64, columns [][]uin
 		if low >= 1e4 {
 			break
 		}
-		*(*[16]byte)(b[at : at+16]) = [16]byte(p.text[:16])
+		*(*[16]byte)(b[at : at+16]) = p.text
 		end := at + p.size
 		le.PutUint32(b[end:end+4], fourDigits[low])
 		end += 4
@@ -132,9 +132,9 @@ func (w *Writer) appendMixedRows(dst []byte, s *series.Series) []byte {
 			b[at] = '"'
 			at++
 		case t >= 0 && uint64(t)-p.base < 1e4 || p.move(t):
-			*(*[16]byte)(b[at:]) = [16]byte(p.text[:16])
-			le.PutUint32(b[at+p.size:], fourDigits[uint64(t)-p.base])
+			*(*[16]byte)(b[at : at+16]) = p.text
 			at += p.size + 4
+			le.PutUint32(b[at-4:at], fourDigits[uint64(t)-p.base])
 		default:
 			b[at] = '['
 			at = putInt(b, at+1, t)
@@ -144,15 +144,24 @@ func (w *Writer) appendMixedRows(dst []byte, s *series.Series) []byte {
 			b[at] = ','
 			switch v := c.Bits[row]; c.Kinds[row] {
 			case series.KindFloat:
-				at = putFloat(b, at+1, math.Float64frombits(v))
+				end := putDecimal(b, at+1, math.Float64frombits(v))
+				if end == 0 {
+					end = putOtherFloat(b, at+1, math.Float64frombits(v))
+				}
+				at = end
 			case series.KindInt:
-				at = putInt(b, at+1, int64(v))
+				if v < uint64(len(smallCells)) {
+					le.PutUint64(b[at:at+8], smallCells[v])
+					at += int(smallCells[v] >> 56)
+				} else {
+					at = putInt(b, at+1, int64(v))
+				}
 			default:
 				cell := AppendValue(b[:at+1], c.Value(row))
 				b, at = withRoom(cell, room), len(cell)
 			}
 		}
-		le.PutUint16(b[at:], ']'|','<<8)
+		le.PutUint16(b[at:at+2], ']'|','<<8)
 		at += 2
 	}
 	return b[:at]

@@ -27,6 +27,9 @@ func anyFloat(rng *rand.Rand) float64 {
 	if f := math.Float64frombits(rng.Uint64()); rng.IntN(4) == 0 && !math.IsNaN(f) {
 		return f
 	}
+	if rng.IntN(3) == 0 {
+		return math.Ldexp(float64(anyInt(rng)), -rng.IntN(70))
+	}
 	f := float64(anyInt(rng)) / math.Pow10(rng.IntN(22))
 	if rng.IntN(8) == 0 {
 		return math.Nextafter(f, 0)
@@ -36,7 +39,7 @@ func anyFloat(rng *rand.Rand) float64 {
 
 func TestNumbersPrintAsStrconvDoes(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	edges := []float64{0, math.Copysign(0, -1), 1e-6, 1e-7, 1e-8, 1e15, 1e15 - 1, 1e21, 1e7 - 1e-8, 5e-324, -math.MaxFloat64}
+	edges := []float64{0, math.Copysign(0, -1), 1e-6, 1e-7, 1e-8, 1e15, 1e15 - 1, 1e21, 1 << 52, 1<<52 - 0.5, 1<<50 + 0.25, 1<<50 + 0.75, 0x1p-11, 5e-324, -math.MaxFloat64}
 	for i := range 200_000 {
 		v, f := anyInt(rng), anyFloat(rng)
 		if i < len(edges) {
@@ -51,6 +54,9 @@ func TestNumbersPrintAsStrconvDoes(t *testing.T) {
 			if got[j] != want {
 				require.Equal(t, want, got[j])
 			}
+		}
+		if back, problem := parseDate([]byte(got[3])); back != v {
+			t.Fatalf("%s does not read back as %d: %s", got[3], v, problem)
 		}
 		s := scanner{data: AppendFloat(nil, f)}
 		if kind, bits := s.number(); kind != series.KindFloat || bits != math.Float64bits(f) || s.pos != len(s.data) {

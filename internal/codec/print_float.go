@@ -1,0 +1,110 @@
+package codec
+
+import (
+	"math"
+	"math/bits"
+	"strconv"
+)
+
+// decimalScales has an entry for floats with s bits after the point. With k the
+// number of decimals that always tells two of them apart, it holds 10^(k-1), and
+// the factor that takes k decimals to 19.
+var decimalScales = func() (table [64]struct{ short, widen uint64 }) {
+	short, widen := uint64(1), uint64(1e18)
+	for s := range table {
+		if short*10 < 1<<s {
+			short, widen = short*10, widen/10
+		}
+		table[s].short, table[s].widen = short, widen
+	}
+	return table
+}()
+
+// putDecimal writes the shortest decimal that reads back as f, with at least one digit after
+// the point. It returns 0 unless f is zero or its size is from 2^-11 to 2^52: there the fraction
+// fits 64 bits, so one multiplication finds exactly the digits that strconv would.
+func putDecimal(b []byte, at int, f float64) int {
+	word := math.Float64bits(f)
+	mantissa, s := word&(1<<52-1)|1<<52, 1075-word>>52&0x7ff
+	if s-1 >= 63 {
+		if word<<1 != 0 {
+			return 0
+		}
+		mantissa, s = 0, 1
+	}
+	s &= 63
+	scale := &decimalScales[s]
+	decimals, rest := bits.Mul64(mantissa<<(-s&63), scale.short)
+	// All within half a step of f reads back as f. At most one number of k-1 decimals
+	// is that near; failing that, the nearest of k decimals is.
+	if half := scale.short << (63 - s); rest+half < 2*half {
+		decimals = (decimals + rest>>63) * 10
+	} else {
+		last, beyond := bits.Mul64(rest, 10)
+		_, up := bits.Add64(beyond, 1<<63-1, last&1) // a tie goes to the even digit
+		decimals = decimals*10 + last + up
+	}
+	decimals *= scale.widen
+
+	if int64(word) < 0 {
+		b[at] = '-'
+		at++
+	}
+	if whole := mantissa >> s; whole < uint64(len(smallCells)) {
+		le.PutUint32(b[at:at+4], uint32(smallCells[whole]>>8))
+		at += int(smallCells[whole]>>56) - 1
+	} else {
+		at = putUint(b, at, whole)
+	}
+	out := (*[21]byte)(b[at : at+21])
+	out[0] = '.'
+	first := decimals / 1e11
+	word = eightDigits(first)
+	le.PutUint64(out[1:], word)
+	if decimals -= first * 1e11; decimals == 0 {
+		return at + 9 - trailingZeroDigits(word|1<<7)
+	}
+	word = eightDigits(decimals / 1e3)
+	le.PutUint64(out[9:], word)
+	if decimals %= 1e3; decimals == 0 {
+		return at + 17 - trailingZeroDigits(word)
+	}
+	le.PutUint32(out[17:], fourDigits[decimals*10])
+	return at + 21 - trailingZeroDigits(uint64(fourDigits[decimals*10])<<32)
+}
+
+// putOtherFloat writes the floats that putDecimal does not.
+func putOtherFloat(b []byte, at int, f float64) int {
+	switch size := math.Abs(f); {
+	case math.IsNaN(f) || math.IsInf(f, 0):
+		return len(append(strconv.AppendFloat(append(b[:at], '"'), f, 'g', -1, 64), '"'))
+	case size < 1e-6 || size >= 1e21:
+		return len(strconv.AppendFloat(b[:at], f, 'e', -1, 64))
+	case size > 1:
+		return len(append(strconv.AppendFloat(b[:at], f, 'f', -1, 64), ".0"...))
+	}
+	return len(strconv.AppendFloat(b[:at], f, 'f', -1, 64))
+}
+
+// AppendFloat appends f as a reply spells it: with a fraction or an exponent, so
+// that it stays a float, and NaN and the infinities as strings.
+func AppendFloat(dst []byte, f float64) []byte {
+	b := withRoom(dst, numberRoom)
+	if end := putDecimal(b, len(dst), f); end > 0 {
+		return b[:end]
+	}
+	return b[:putOtherFloat(b, len(dst), f)]
+}
+
+// AppendDecimal is a faster strconv.AppendFloat(dst, f, 'f', -1, 64).
+func AppendDecimal(dst []byte, f float64) []byte {
+	b := withRoom(dst, numberRoom)
+	end := putDecimal(b, len(dst), f)
+	if end == 0 {
+		return strconv.AppendFloat(b[:len(dst)], f, 'f', -1, 64)
+	}
+	if b[end-1] == '0' {
+		end -= len(".0")
+	}
+	return b[:end]
+}
