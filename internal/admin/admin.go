@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tscache/tscache/internal/engine"
+	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/series"
 )
 
@@ -27,6 +28,13 @@ type Engine interface {
 	Sync(ctx context.Context) error
 }
 
+// Proxy is what the listener needs of a *proxy.Proxy.
+type Proxy interface {
+	store
+	Stats() proxy.Stats
+	TopBypasses(n int) []proxy.BypassCount
+}
+
 // Config says what the listener reports on and who may use it.
 type Config struct {
 	Version string
@@ -38,7 +46,9 @@ type Config struct {
 	Pprof bool
 
 	// Engine is nil for a proxy on a shared cache.
-	Engine  Engine
+	Engine Engine
+	// Proxy, if set, takes the purges and the lookups of keys, which are then queries.
+	Proxy   Proxy
 	Latency *Latency
 	Logger  *zap.Logger
 }

@@ -11,14 +11,14 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// selection is what a request names: a range of one key, or everything.
+// selection is what a request names: a range of one key, a range of every key, or everything.
 type selection struct {
 	all bool
 	key string
 	r   series.Range
 }
 
-// parseSelection is strict, because a misspelt or empty bound that was passed over would widen a purge.
+// parseSelection is strict, because a misspelt or empty parameter that was passed over would widen a purge.
 func parseSelection(form url.Values) (selection, error) {
 	sel := selection{r: series.All()}
 	for name, values := range form {
@@ -28,7 +28,9 @@ func parseSelection(form url.Values) (selection, error) {
 		var err error
 		switch value := values[0]; name {
 		case "key":
-			sel.key = value
+			if sel.key = value; value == "" {
+				err = errors.New("it is empty")
+			}
 		case "start":
 			sel.r.Start, err = parseTime(value)
 		case "end":
@@ -47,8 +49,8 @@ func parseSelection(form url.Values) (selection, error) {
 	switch {
 	case sel.all && len(form) > 1:
 		return selection{}, errors.New("all=true takes no key, start or end")
-	case !sel.all && sel.key == "":
-		return selection{}, errors.New("no key: give key=KEY, with start and end for a part of it, or all=true")
+	case len(form) == 0:
+		return selection{}, errors.New("nothing is named: give key, start and end, or all=true")
 	case !sel.r.Valid():
 		return selection{}, errors.New("start is after end")
 	}

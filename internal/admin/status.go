@@ -16,6 +16,7 @@ type status struct {
 	Draining      bool         `json:"draining"`
 	Traffic       traffic      `json:"traffic"`
 	Cache         *cacheStatus `json:"cache,omitempty"`
+	Proxy         *proxyStatus `json:"proxy,omitempty"`
 }
 
 // traffic counts what clients asked: reads for a server, queries for a proxy.
@@ -67,7 +68,43 @@ func newCacheStatus(s engine.Stats) *cacheStatus {
 	}
 }
 
+type proxyStatus struct {
+	OriginRequests uint64   `json:"originRequests"`
+	OriginErrors   uint64   `json:"originErrors"`
+	SavedBytes     uint64   `json:"savedBytes"`
+	StoreErrors    uint64   `json:"storeErrors"`
+	TopBypasses    []bypass `json:"topBypasses"`
+}
+
+type bypass struct {
+	Query  string `json:"query"`
+	Reason string `json:"reason"`
+	Count  uint64 `json:"count"`
+}
+
+func (st *status) addProxy(p Proxy) {
+	const listed = 10
+	s := p.Stats()
+	st.Traffic = traffic{Hits: s.Hits, PartialHits: s.PartialHits, Misses: s.Misses, SentBytes: s.ServedBytes}
+	for _, n := range s.Bypasses {
+		st.Traffic.Bypasses += n
+	}
+	st.Proxy = &proxyStatus{
+		OriginRequests: s.OriginRequests,
+		OriginErrors:   s.OriginErrors,
+		SavedBytes:     s.SavedBytes,
+		StoreErrors:    s.StoreErrors,
+		TopBypasses:    []bypass{},
+	}
+	for _, b := range p.TopBypasses(listed) {
+		st.Proxy.TopBypasses = append(st.Proxy.TopBypasses, bypass{Query: b.Query, Reason: b.Reason, Count: b.Count})
+	}
+}
+
 func (s *Server) role() string {
+	if s.config.Proxy != nil {
+		return "proxy"
+	}
 	return "serve"
 }
 
@@ -82,6 +119,9 @@ func (s *Server) serveStatus(w http.ResponseWriter, _ *http.Request) {
 		stats := s.config.Engine.Stats()
 		reply.Cache = newCacheStatus(stats)
 		reply.Traffic = traffic{Hits: stats.Hits, PartialHits: stats.PartialHits, Misses: stats.Misses}
+	}
+	if s.config.Proxy != nil {
+		reply.addProxy(s.config.Proxy)
 	}
 	writeJSON(w, reply)
 }

@@ -16,7 +16,10 @@ type store interface {
 }
 
 func storeOf(config Config) (store, error) {
-	if config.Engine != nil {
+	switch {
+	case config.Proxy != nil:
+		return config.Proxy, nil
+	case config.Engine != nil:
 		return engineStore{config.Engine}, nil
 	}
 	return nil, errors.New("the admin listener needs an engine or a proxy")

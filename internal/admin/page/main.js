@@ -5,11 +5,12 @@ import { showSlabs } from "./slabs.js";
 import { refreshTimeline } from "./timeline.js";
 import { showTraffic } from "./traffic.js";
 
-function factsOf({ cache, proxy, server }) {
+function factsOf({ traffic, cache, proxy, server }) {
   const facts = [];
   if (proxy) {
-    facts.push(["Origin traffic saved", bytes(proxy.savedBytes), `${percent(proxy.savedBytes, proxy.savedBytes + proxy.originBytes)} of all`]);
+    facts.push(["Origin traffic saved", bytes(proxy.savedBytes), `${percent(proxy.savedBytes, traffic.sentBytes)} of the replies`]);
     facts.push(["Origin requests", count(proxy.originRequests), `${count(proxy.originErrors)} failed`]);
+    if (!cache) facts.push(["Cache errors", count(proxy.storeErrors), "on the shared cache"]);
   }
   if (server) facts.push(["Connections", count(server.connections), `${count(server.totalConnections)} since the start`]);
   if (cache) {
@@ -51,6 +52,7 @@ function show(status) {
   $("content").hidden = false;
   $("slab-card").hidden = !status.cache;
   $("bypass-card").hidden = !status.proxy;
+  $("key").placeholder = status.proxy ? "query, or key from Cache-Status" : "key";
   const role = status.cache ? status.role : `${status.role} on a shared cache`;
   setText("about", [role, status.version, `up ${duration(status.uptimeSeconds)}`].filter(Boolean).join(" · "));
   showState(status.draining ? "draining" : "live", noticesOf(status));
