@@ -5,10 +5,10 @@ import "fmt"
 // Kind names an eviction rule.
 type Kind uint8
 
-// The eviction rules. FIFO and LRU are the plain baselines that Adaptive is measured against.
+// The eviction rules. FIFO and LRU are each one of Adaptive's partitions alone, kept for comparison.
 const (
 	Adaptive Kind = iota
-	FIFO          // the slab that was written first goes first
+	FIFO          // the slab with the oldest data goes first
 	LRU           // the slab that was written or read longest ago goes first
 )
 

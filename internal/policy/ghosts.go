@@ -1,0 +1,59 @@
+package policy
+
+import "github.com/tscache/tscache/series"
+
+// Ghost is what is remembered of a slab that was let go.
+type Ghost interface {
+	// Holds reports whether the slab may have had data of the key in r.
+	Holds(key [20]byte, r series.Range) bool
+}
+
+// ghosts are a sample of the slabs that one partition lost. With the last one alone, as in the paper, a large cache
+// would replace its ghost long before any miss could fall on it.
+type ghosts struct {
+	ring [4]struct {
+		Ghost
+		heat
+	}
+	next  int
+	taken uint32 // the write at which the last one was taken
+}
+
+// offer takes g in place of the oldest ghost, as often as lets each stay for an eighth of the cache's turnover.
+func (gs *ghosts) offer(g Ghost, now clock, writes uint32, slabs int) {
+	slot := &gs.ring[gs.next]
+	if g == nil || slot.Ghost != nil && int64(writes-gs.taken) < int64(slabs/(8*len(gs.ring))) {
+		return
+	}
+	slot.Ghost, slot.heat = g, heat{born: now}
+	gs.next, gs.taken = (gs.next+1)%len(gs.ring), writes
+}
+
+func (gs *ghosts) miss(key [20]byte, r series.Range, now clock) {
+	for i := range gs.ring {
+		if g := &gs.ring[i]; g.Ghost != nil && g.Holds(key, r) {
+			g.hit(now)
+		}
+	}
+}
+
+// rate is how often one of these slabs would have been hit, had it stayed.
+func (gs *ghosts) rate(now clock) float64 {
+	var hits, age clock
+	for i := range gs.ring {
+		if g := &gs.ring[i]; g.Ghost != nil {
+			hits += g.hits
+			age += now - g.born
+		}
+	}
+	if age == 0 {
+		return 0
+	}
+	return float64(hits / age)
+}
+
+func (gs *ghosts) rewind() {
+	for i := range gs.ring {
+		gs.ring[i].heat.rewind()
+	}
+}
