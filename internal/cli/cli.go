@@ -22,6 +22,8 @@ type commands struct {
 	Stats      statsCmd      `cmd:"" help:"Print a server's counters."`
 	Key        keyCmd        `cmd:"" help:"Print the SHA-1 key of a query, with its time range left out."`
 	Bench      benchCmd      `cmd:"" help:"Put load on a cache and measure it. With no flags it starts its own server."`
+	Format     formatCmd     `cmd:"" help:"Make a device an empty cache."`
+	Inspect    inspectCmd    `cmd:"" help:"Print what a device holds, and verify every block. Nothing is written."`
 	Completion completionCmd `cmd:"" help:"Print a shell's completion script."`
 	Complete   completeCmd   `cmd:"" hidden:""`
 	Version    versionCmd    `cmd:"" help:"Print the version, the commit and the device format version."`

@@ -6,6 +6,8 @@ import (
 	"runtime"
 	"runtime/debug"
 	"strings"
+
+	"github.com/tscache/tscache/internal/engine"
 )
 
 // The Makefile sets these. `go install` does not, and then the module's own version stands in.
@@ -15,8 +17,8 @@ type versionCmd struct{}
 
 func (versionCmd) Run(con *console) error {
 	v, c := build()
-	_, err := fmt.Fprintf(con.out, "tscache %s\ncommit %s\n%s %s/%s\n",
-		v, c, runtime.Version(), runtime.GOOS, runtime.GOARCH)
+	_, err := fmt.Fprintf(con.out, "tscache %s\ncommit %s\ndevice format %d\n%s %s/%s\n",
+		v, c, engine.FormatVersion, runtime.Version(), runtime.GOOS, runtime.GOARCH)
 	return err
 }
 
