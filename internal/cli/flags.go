@@ -44,6 +44,11 @@ type cacheFlags struct {
 	PartialMin       byteSize  `placeholder:"SIZE" default:"512KiB" help:"The estimated reply size from which partial=edge serves a part."`
 	CompactThreshold int       `placeholder:"N" default:"16" help:"Merge a stretch of time once it has more slabs than this; 0 turns background compaction off."`
 	WriteLimit       byteSize  `placeholder:"SIZE" default:"0" help:"Bytes that may be written to the device in a day; 0 is no limit."`
+
+	// These turn parts of the design off, so that the benchmark can measure what they are worth.
+	NoMarkers          bool `hidden:"" explicit:""`
+	SerialReads        bool `hidden:"" explicit:""`
+	CompactOldestFirst bool `hidden:"" explicit:""`
 }
 
 const minSize = 16 * mib
@@ -63,6 +68,7 @@ func (f *cacheFlags) config(role string, log *zap.Logger) (engine.Config, error)
 	config := engine.Config{
 		Device: device, Size: size, Memory: int64(f.Memory), Placement: f.Placement, Policy: f.Policy,
 		PartialMin: max(1, int64(f.PartialMin)), CompactThreshold: f.CompactThreshold, WriteLimit: int64(f.WriteLimit), Logger: log,
+		NoMarkers: f.NoMarkers, SerialReads: f.SerialReads, CompactOldestFirst: f.CompactOldestFirst,
 	}
 	if f.CompactThreshold == 0 {
 		config.CompactThreshold = -1
