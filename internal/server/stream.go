@@ -1,0 +1,161 @@
+package server
+
+import (
+	"errors"
+	"runtime"
+
+	"github.com/tscache/tscache/internal/protocol"
+	"github.com/tscache/tscache/series"
+)
+
+const (
+	// viewMemory is what a View holds while it is read.
+	viewMemory = 512 << 10
+	// A body is streamed in chunks, from a buffer with room for one more piece.
+	chunkSize, streamBuffer = 128 << 10, 256 << 10
+	// onePass is the largest buffer for a body that is built whole.
+	onePass = 4 << 20
+)
+
+// errParked stops a stream whose client has fallen behind.
+var errParked = errors.New("the reply waits for its client")
+
+// sendLarge sends a value under a loan. One that fits its buffer takes one pass.
+// Any other is counted, since its size must come first, and then streamed.
+func (b *body) sendLarge(head *protocol.Value) error {
+	if b.query.Step != 0 {
+		return b.sendRollup(head)
+	}
+	room := b.estimate*5/4 + chunkSize
+	if room > onePass {
+		room = streamBuffer
+	}
+	loan, ok := b.borrow(room, 0)
+	if !ok {
+		return b.c.err
+	}
+	whole, err := b.count(head)
+	if whole || err != nil {
+		b.c.repay(loan)
+		return err
+	}
+	// A parked stream holds no loan. It goes on by encoding again what was sent, so
+	// it waits longer for its client each time before it makes way.
+	c, sent := b.c, int64(0)
+	for wait := briefly; ; wait = min(2*wait, holdTime) {
+		err := b.stream(head, &sent, func(chunk []byte) error {
+			if c.send(chunk, wait); c.backlog.size > 0 {
+				return errParked
+			}
+			return c.err
+		})
+		if c.repay(loan); !errors.Is(err, errParked) {
+			// The header has promised bytes that cannot be had, and there is no way to say so.
+			c.fail(err)
+			return err
+		}
+		if loan, ok = b.borrow(streamBuffer, 0); !ok {
+			return c.err
+		}
+	}
+}
+
+// borrow takes the loan for an output buffer of that room, the view, and extra.
+func (b *body) borrow(room, extra int64) (loan int64, ok bool) {
+	room += int64(len(b.view.Missing) * gapBytes)
+	loan = roomFor(room) + viewMemory + extra
+	if ok = b.c.borrow(loan); ok {
+		b.c.reserve(room)
+	}
+	return loan, ok
+}
+
+// count encodes the body into the empty output. If it fits there, it is made a
+// value and whole is set. If not, only its size is kept, in head.
+func (b *body) count(head *protocol.Value) (whole bool, err error) {
+	c, dropped := b.c, int64(0)
+	err = b.encode(cap(c.out)-chunkSize/2, func() error {
+		dropped, c.out, b.mark = dropped+int64(len(c.out)), c.out[:0], chunkSize
+		if c.replied+dropped > c.s.cfg.MaxReply {
+			return c.s.errLargeReply()
+		}
+		// Small requests should not wait for a time slice of every large one.
+		runtime.Gosched()
+		return nil
+	})
+	if err == nil && dropped == 0 {
+		return true, c.wrap(0, head)
+	}
+	head.Bytes, c.out = dropped+int64(len(c.out)), c.out[:0]
+	if err != nil {
+		return false, err
+	}
+	if c.replied += head.Bytes; c.replied > c.s.cfg.MaxReply {
+		return false, c.s.errLargeReply()
+	}
+	return false, nil
+}
+
+// stream encodes a counted value, and passes on what comes after the bytes already sent.
+// Unless it fails, it leaves the value's last bytes in the output.
+func (b *body) stream(head *protocol.Value, sent *int64, send func(chunk []byte) error) error {
+	c := b.c
+	c.out = protocol.AppendValue(c.out, head)
+	at, end := int64(0), int64(len(c.out))+head.Bytes
+	err := b.encode(chunkSize, func() error {
+		chunk := c.out[min(*sent-at, int64(len(c.out))):]
+		at, c.out = at+int64(len(c.out)), c.out[:0]
+		if runtime.Gosched(); len(chunk) == 0 {
+			return nil
+		}
+		if *sent = at; at > end {
+			return errMiscounted
+		}
+		return send(chunk)
+	})
+	if err == nil && at+int64(len(c.out)) != end {
+		err = errMiscounted
+	}
+	if err != nil {
+		c.out = c.out[:0]
+		return err
+	}
+	c.out = append(c.out[*sent-at:], "\r\n"...)
+	return nil
+}
+
+var errMiscounted = errors.New("the reply differs from the one that was counted")
+
+// sendRollup tries ever larger loans until the roll-up fits in one.
+func (b *body) sendRollup(head *protocol.Value) error {
+	c := b.c
+	for limit := int64(2 * smallFrame); ; limit = min(4*limit, c.s.maxFrame) {
+		loan, ok := b.borrow(streamBuffer, limit)
+		if !ok {
+			return c.err
+		}
+		err := b.sendRolled(head, limit)
+		b.rolled, b.piece = series.Frame{}, series.Series{}
+		if c.repay(loan); !errors.Is(err, errOutgrown) {
+			return err
+		}
+		if limit == c.s.maxFrame {
+			return serverErrorf("roll-up too large: the limit is %d bytes with this --memory; use a longer step", limit)
+		}
+	}
+}
+
+// sendRolled never parks: what a slow client leaves of the value, which is smaller than the loan, is spooled.
+func (b *body) sendRolled(head *protocol.Value, limit int64) error {
+	if err := b.rollUp(limit); err != nil {
+		return err
+	}
+	if whole, err := b.count(head); whole || err != nil {
+		return err
+	}
+	b.c.fail(b.stream(head, new(int64), func(chunk []byte) error {
+		b.c.send(chunk, briefly)
+		return b.c.err
+	}))
+	return b.c.err
+}
