@@ -210,23 +210,21 @@ func (c *conn) reload(v *value, work int64) error {
 
 // cover makes sure that the loans of v allow for that much work. It never waits for a loan while it holds one.
 func (c *conn) cover(v *value, work int64) error {
-	more := work - v.covered
-	if more <= 0 {
+	if work <= v.covered {
 		return nil
 	}
-	if v.parcel.lender == lender(c.s.engine) {
-		if c.s.engine.TryBorrow(more) {
-			v.loan, v.covered = v.loan+more, work
+	if c.repayWork(v); v.parcel.lender == lender(c.s.engine) {
+		if more := work - v.covered; c.s.engine.TryBorrow(more) {
+			v.loan, v.covered = more, work
 			return nil
 		}
 		if v.parcel.spill() != nil {
 			return errNoMemory
 		}
 		v.data = nil
-		c.repayWork(v)
 		return c.reload(v, work)
 	}
-	if c.repayWork(v); !c.borrow(work) {
+	if !c.borrow(work) {
 		return c.err
 	}
 	v.loan, v.covered = work, work
@@ -237,7 +235,7 @@ func (c *conn) repayWork(v *value) {
 	if v.loan > 0 {
 		c.s.engine.Repay(v.loan)
 	}
-	v.loan, v.covered = 0, 0
+	v.loan, v.covered = 0, v.covered-v.loan
 }
 
 func (c *conn) release(v *value) {
