@@ -1,9 +1,11 @@
 package series
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"math"
+	"unicode/utf8"
 )
 
 // ErrInvalid is wrapped by every error that says a frame or range cannot be stored as it is.
@@ -49,12 +51,32 @@ func (s *Series) validateShape() error {
 			return invalidError(fmt.Sprintf("the column %.80q has %d cells for %d rows", c.Name, min(len(c.Kinds), len(c.Bits)), s.Len()))
 		}
 		for row, kind := range c.Kinds {
-			if kind >= KindString && (kind > KindJSON || c.Bits[row] >= uint64(len(c.Text))) {
+			if kind != KindInt && kind != KindFloat && !c.wellFormed(row) {
 				return invalidError(fmt.Sprintf("the column %.80q has a malformed cell in row %d", c.Name, row))
 			}
 		}
 	}
 	return nil
+}
+
+// wellFormed reports whether a cell is one that a Value could have made. JSON goes
+// into replies as it is, so bad text would spoil them.
+func (c *Column) wellFormed(row int) bool {
+	switch word := c.Bits[row]; c.Kinds[row] {
+	case KindInt, KindFloat:
+		return true
+	case KindNull:
+		return word == 0
+	case KindUint:
+		return word > math.MaxInt64
+	case KindBool:
+		return word <= 1
+	case KindString:
+		return word < uint64(len(c.Text))
+	case KindJSON:
+		return word < uint64(len(c.Text)) && utf8.ValidString(c.Text[word]) && json.Valid([]byte(c.Text[word]))
+	}
+	return false
 }
 
 // repeated returns a name that two of the items share.
@@ -84,7 +106,8 @@ func unitHint(t int64, r Range) string {
 	const factor = 900 // a row near one end of the range is a little under 1,000 times the other end
 	row, start, end := math.Abs(float64(t)), math.Abs(float64(r.Start)), math.Abs(float64(r.End))
 	low, high := min(start, end), max(start, end)
-	if row > 0 && high > 0 && (row >= high*factor || row*factor <= low || row >= low*1000 && row <= high*1000 && low > 0) {
+	within := func(t float64) bool { return low > 0 && low <= t && t <= high }
+	if row > 0 && high > 0 && (row >= high*factor || row*factor <= low || within(row/1000) || within(row*1000)) {
 		return "; check the time unit: rows and range must use the same one, and RFC 3339 dates count as nanoseconds"
 	}
 	return ""
