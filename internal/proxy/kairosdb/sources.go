@@ -1,0 +1,140 @@
+package kairosdb
+
+import (
+	"context"
+	"maps"
+	"slices"
+
+	"github.com/tscache/tscache/series"
+)
+
+// addSources finds out which series have points where. The reply may show that itself; if not, the origin is asked.
+func (p *piece) addSources(ctx context.Context, main reply) error {
+	buckets := p.grid.cover(p.span)
+	if p.grid.sure && buckets == p.grid.bucket(p.span.Start) && len(p.metric.samplings) > 0 {
+		// One bucket is never trimmed, so the reply's own tags and count hold for every use.
+		for i := range main.results {
+			count := series.Column{Name: "count"}
+			count.Append(series.Int(main.sampleSize))
+			p.addSource(&main.results[i], []int64{buckets.Start}, count)
+			main.sampleSize = 0
+		}
+		return nil
+	}
+	census := metric{Name: p.metric.Name, Tags: p.metric.Tags}
+	if names := p.tellingTags(main); len(names) > 0 {
+		census.GroupBy = []tagGroup{{"tag", names}}
+	}
+	single, err := p.hasSingleSources(ctx, main, census)
+	if err != nil {
+		return err
+	}
+	if !single {
+		return p.takeCensus(ctx, census)
+	}
+	for i := range main.results {
+		p.addSource(&main.results[i], main.results[i].times)
+	}
+	return nil
+}
+
+// addSource passes over a series whose first point came after the values were read.
+func (p *piece) addSource(r *result, times []int64, columns ...series.Column) {
+	name := p.nameOf(r)
+	if heading, ok := p.headings[name]; ok {
+		tags := []series.Tag{{Key: headingTag, Value: heading}}
+		if !p.metric.ExcludeTags {
+			tags = append(tags, series.Tag{Key: sourceTag, Value: string(marshal(r.tags))})
+		}
+		p.frame.Series = append(p.frame.Series, series.Series{Name: name, Tags: tags, Times: times, Columns: columns})
+	}
+}
+
+// tellingTags returns the tags to group by so that each group is a source.
+func (p *piece) tellingTags(main reply) []string {
+	names := map[string]bool{}
+	for _, name := range p.metric.groupedBy() {
+		names[name] = true
+	}
+	for i := 0; i < len(main.results) && !p.metric.ExcludeTags; i++ {
+		for name := range main.results[i].tags {
+			names[name] = true
+		}
+	}
+	return slices.Sorted(maps.Keys(names))
+}
+
+// hasSingleSources reports whether each value is a raw point, and the points of each result all have its tags.
+func (p *piece) hasSingleSources(ctx context.Context, main reply, census metric) (bool, error) {
+	if p.metric.dropsPoints || p.metric.ExcludeTags {
+		return !p.metric.dropsPoints, nil
+	}
+	doubt := false
+	for _, r := range main.results {
+		for name, values := range r.tags {
+			if len(values) > 1 {
+				return false, nil
+			}
+			// Some series may lack a tag, unless it is the only one, or was grouped or filtered by.
+			doubt = doubt || len(r.tags) > 1 && len(p.metric.Tags[name]) == 0 && !slices.Contains(p.metric.groupedBy(), name)
+		}
+	}
+	if !doubt {
+		return true, nil
+	}
+	census.Limit = 1 // one point of each series is enough to count them
+	replies, err := p.origin.ask(ctx, p.span, census)
+	if err != nil {
+		return false, err
+	}
+	listed := replies[0].results
+	return len(listed) == len(main.results) && !slices.ContainsFunc(listed, func(r result) bool { return !r.isOneGroup(census.groupedBy()) }), nil
+}
+
+// takeCensus asks for the points of each source, or for their number in each bucket. The
+// buckets come with their starts, which shows whether the origin used the grid that was expected.
+func (p *piece) takeCensus(ctx context.Context, census metric) error {
+	asked, counted := []metric{census}, len(p.metric.samplings) > 0
+	if counted {
+		s := p.metric.lastSampling()
+		asked[0].Aggregators = s.counter()
+		if !p.grid.sure && unitLength[s.Unit] >= day {
+			// A day of 25 hours starts on the grid too. Its count gives it away.
+			s.period = period{s.length() / hour, "hours"}
+			census.Aggregators = s.counter()
+			asked = append(asked, census)
+		}
+	}
+	replies, err := p.origin.ask(ctx, p.span, asked...)
+	if err != nil {
+		return err
+	}
+	sources := replies[0].results
+	if !slices.EqualFunc(sources, replies[len(replies)-1].results, sameCounts) {
+		return errGrid
+	}
+	unseen := maps.Clone(p.headings)
+	for i := range sources {
+		r := &sources[i]
+		if !r.isOneGroup(census.groupedBy()) || counted && slices.ContainsFunc(r.values.Kinds, func(k series.Kind) bool { return k != series.KindInt }) {
+			return errReply
+		}
+		if !p.holds(r.times) || slices.ContainsFunc(r.times, func(t int64) bool { return p.grid.bucket(t).Start != t }) {
+			return errGrid
+		}
+		if r.values.Name = "count"; counted {
+			p.addSource(r, r.times, r.values)
+		} else {
+			p.addSource(r, r.times)
+		}
+		delete(unseen, p.nameOf(r))
+	}
+	if len(unseen) > 0 {
+		return errReply
+	}
+	return nil
+}
+
+func sameCounts(a, b result) bool {
+	return slices.Equal(a.times, b.times) && slices.Equal(a.values.Bits, b.values.Bits)
+}
