@@ -113,6 +113,9 @@ func (p *Proxy) idsOf(query string) []string {
 
 // keepShape notes how a query was last asked, without its text or credentials, so that Ranges can find it.
 func (p *Proxy) keepShape(pl *plan) {
+	if _, known := p.shapes.get(pl.id); known && pl.Fleeting {
+		return
+	}
 	shape := Query{Scopes: pl.Scopes, Before: pl.Before, After: pl.After}
 	p.shapes.put(pl.id, plan{Query: shape, grid: pl.grid, id: pl.id, key: pl.key}, 512)
 }
