@@ -25,7 +25,7 @@ func (o *origin) calendar(m *metric, span series.Range) (calendar, error) {
 	}
 	ctx, quarter := o.request.Context(), span.Start/zoneGrain
 	q := proxy.Query{
-		Key: o.key("calendar"), Name: string(marshal(*m)), Unit: time.Millisecond, Fleeting: true,
+		Key: o.key("calendar"), Unit: time.Millisecond, Aside: true,
 		Range: series.Range{Start: quarter - day/zoneGrain, End: quarter + day/zoneGrain},
 		Fetch: func(ctx context.Context, _ series.Range) (series.Frame, error) {
 			c, err := o.probe(ctx, m, span)

@@ -1,6 +1,7 @@
 package kairosdb_test
 
 import (
+	"context"
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
@@ -176,6 +177,11 @@ func (w *world) ask(query string, header ...string) proxytest.Reply {
 	w.t.Helper()
 	w.relay.Reset()
 	return w.post(w.proxy.URL+queryPath, query, header...)
+}
+
+// try is ask for any goroutine.
+func (w *world) try(ctx context.Context, query string) (proxytest.Reply, error) {
+	return proxytest.Try(ctx, http.MethodPost, w.proxy.URL+queryPath, w.named(query), "Content-Type", "application/json")
 }
 
 func (w *world) askByGet(query string, header ...string) proxytest.Reply {

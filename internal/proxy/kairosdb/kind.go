@@ -7,9 +7,7 @@
 package kairosdb
 
 import (
-	"encoding/json"
 	"errors"
-	"maps"
 	"mime"
 	"net/http"
 	"net/url"
@@ -140,17 +138,4 @@ func serveTags(r *proxy.Request) {
 func serveWhole(r *proxy.Request, text []byte, params url.Values, o queryOutline, reason proxy.Bypass) {
 	name := string(canonical(text))
 	r.Whole(proxy.Whole{Key: proxy.Digest(name, params.Encode()), Name: name, Scopes: scopesOf(o.metrics...), Reason: reason, Fit: isComplete})
-}
-
-// isComplete refuses a reply that was cut short, or that has errors or warnings beside its results.
-func isComplete(reply *proxy.Reply) bool {
-	found := map[string]bool{}
-	s := &scanner{text: reply.Body}
-	s.object(func(name string) {
-		found[name] = true
-		s.token()
-	})
-	delete(found, "original_query")
-	onlyResults := maps.Equal(found, map[string]bool{"queries": true}) || maps.Equal(found, map[string]bool{"results": true})
-	return onlyResults && s.finished() && json.Valid(reply.Body)
 }

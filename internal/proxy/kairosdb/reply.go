@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 
+	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/series"
 )
 
@@ -39,6 +40,25 @@ func parseReplies(text []byte) ([]reply, bool) {
 		s.array(func() { replies = append(replies, scanReply(s)) })
 	})
 	return replies, s.finished()
+}
+
+// isComplete refuses a whole answer that was cut short, or that has errors or warnings beside its results.
+func isComplete(reply *proxy.Reply) bool {
+	s := &scanner{text: reply.Body}
+	s.object(func(name string) {
+		if name != "queries" {
+			s.require(name == "results" || name == "original_query")
+			s.value()
+			return
+		}
+		s.array(func() {
+			s.object(func(name string) {
+				s.require(name == "results" || name == "sample_size")
+				s.value()
+			})
+		})
+	})
+	return s.finished()
 }
 
 func scanReply(s *scanner) reply {
