@@ -31,7 +31,7 @@ type floatMemo [1 << memoBits]struct {
 	word
 }
 
-const memoBits = 15
+const memoBits = 14
 
 // newMemos returns places for a memo each, at most one for each processor. A memo is made when it is first needed.
 func newMemos() chan *floatMemo {
