@@ -1,0 +1,111 @@
+package prometheus
+
+import (
+	"fmt"
+	"io"
+	"net/http"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/tscache/tscache/internal/proxy/proxytest"
+)
+
+func saying(t testing.TB, body string) *rig {
+	origin := proxytest.Serve(t, http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, body) }))
+	return newRig(t, origin.URL, Options{})
+}
+
+func matrixOf(result, more string) string {
+	return `{"status":"success","data":{"resultType":"matrix","result":[` + result + `]}` + more + `}`
+}
+
+func TestDoubtfulRepliesArePassedOnAndNotStored(t *testing.T) {
+	const good = `{"metric":{},"values":[[60,"1"]]}`
+	for name, body := range map[string]string{
+		"warnings":          matrixOf(good, `,"warnings":["a store is down"]`),
+		"infos":             matrixOf(good, `,"infos":["might not be a counter"]`),
+		"partial":           matrixOf(good, `,"isPartial":true`),
+		"an error":          `{"status":"error","errorType":"internal","error":"oops"}`,
+		"cut short":         matrixOf(good, "")[:70],
+		"trailing text":     matrixOf(good, "") + "x",
+		"a login page":      "<html>",
+		"an unknown member": matrixOf(good, `,"nextPage":2`),
+		"no result":         `{"status":"success","data":{"resultType":"matrix"}}`,
+		"off the grid":      matrixOf(`{"metric":{},"values":[[61,"1"]]}`, ""),
+		"out of the range":  matrixOf(`{"metric":{},"values":[[0,"1"]]}`, ""),
+		"a doubled point":   matrixOf(`{"metric":{},"values":[[60,"1"],[60,"2"]]}`, ""),
+		"a doubled series":  matrixOf(good+`,{"metric":{},"values":[[120,"1"]]}`, ""),
+		"a bare number":     matrixOf(`{"metric":{},"values":[[60,1]]}`, ""),
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := saying(t, body)
+			for range 2 {
+				require.Equal(t, body, string(r.ask("miss", rangePath("up", 60, 120, "60")).Body))
+				require.Len(t, r.fetched(), 1)
+			}
+		})
+	}
+	r := saying(t, matrixOf(good, `,"warnings":["a store is down"]`))
+	r.ask("miss", "/api/v1/query?query=up")
+	r.ask("miss", "/api/v1/query?query=up")
+}
+
+func TestAnOriginsOwnSpellingIsKept(t *testing.T) {
+	r := saying(t, matrixOf(` { "metric": {"a":"\u00e5"}, "values": [ [ 60.0 , "1.0" ], [1.2e2,"9007199254740993"],[180,"1e3"],[240,"2"] ] } `, `,"warnings":[]`))
+	proxytest.Get(t, r.URL+rangePath("up", 60, 240, "60"))
+	got := proxytest.Get(t, r.URL+rangePath("up", 60, 240, "60"))
+	require.Equal(t, "hit", got.Outcome())
+	require.Equal(t, matrixOf(`{"metric":{"a":"å"},"values":[[60,"1.0"],[120,"9007199254740993"],[180,"1e3"],[240,"2"]]}`, ""), string(got.Body))
+}
+
+func TestANegativeOffsetSettlesLater(t *testing.T) {
+	r, now := saying(t, matrixOf("", "")), time.Now().Unix()/60*60
+	for query, settled := range map[string]int64{"up": now - 300, "up offset -1h": now - 300 - hour, "min_over_time((up offset -1h)[5m:] offset -1h)": now - 300 - 2*hour} {
+		path := rangePath(query, now-5*hour, now, "60")
+		r.ask("miss", path)
+		r.Restart()
+		r.ask("partial", path)
+		start, err := strconv.ParseInt(r.relay.Calls()[0].Form.Get("start"), 10, 64)
+		require.NoError(t, err)
+		require.InDelta(t, settled, start, 180, query)
+	}
+}
+
+func TestATokenInTheURLIsACredential(t *testing.T) {
+	r, path := saying(t, matrixOf("", "")), rangePath("up", 60, 600, "60")+"&token=x"
+	r.ask("miss", path)
+	r.relay.Intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusForbidden) })
+	r.Advance(time.Minute)
+	require.Equal(t, http.StatusForbidden, proxytest.Get(t, r.URL+path).Status)
+}
+
+// BenchmarkMovedRange is a week of 32 series that moves on by a step each time, with an origin that costs little.
+func BenchmarkMovedRange(b *testing.B) {
+	origin := proxytest.Serve(b, http.HandlerFunc(func(w http.ResponseWriter, in *http.Request) {
+		start, _ := strconv.Atoi(in.FormValue("start"))
+		end, _ := strconv.Atoi(in.FormValue("end"))
+		var result []byte
+		for i := range 32 {
+			result = fmt.Appendf(result, `{"metric":{"sensor":"%02d"},"values":[`, i)
+			for at := start; at <= end; at += 600 {
+				result = fmt.Appendf(result, `[%d,"%v"],`, at, float64((at/600*7+i*13)%500)/6)
+			}
+			result = append(result[:len(result)-1], "]},"...)
+		}
+		_, _ = io.WriteString(w, matrixOf(string(result[:len(result)-1]), ""))
+	}))
+	p := proxytest.Start(b, New(Options{}), origin.URL)
+	client := &http.Client{Transport: &http.Transport{DisableCompression: true}}
+	defer client.CloseIdleConnections()
+	b.ReportAllocs()
+	for start := t0; b.Loop(); start += 600 {
+		resp, err := client.Get(p.URL + rangePath("speed", start, start+7*24*hour, "600"))
+		require.NoError(b, err)
+		n, _ := io.Copy(io.Discard, resp.Body)
+		require.NoError(b, resp.Body.Close())
+		b.SetBytes(n)
+	}
+}
