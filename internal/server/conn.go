@@ -165,6 +165,9 @@ func (c *conn) serveCommand(line []byte, cmd *protocol.Command, err error) {
 		c.s.cfg.Observe(operation(cmd.Verb), time.Since(c.s.started)-began)
 	}
 	c.flushIfFull()
+	if at := c.s.drainAt.Load(); at != nil && time.Since(*at) > drainPatience {
+		c.hangUp(errDrained)
+	}
 }
 
 // hangUp ends the connection once the replies so far are sent.

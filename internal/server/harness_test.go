@@ -70,8 +70,10 @@ func newRigOn(t testing.TB, transport string, cfg Config) *rig {
 		require.NoError(t, r.Shutdown(ctx))
 		require.NoError(t, <-served)
 		require.Zero(t, r.Stats().SpoolBytes, "a spool file is left")
-		require.True(t, r.spare.TryBorrow(spareSize) && r.lines.TryBorrow(linesSize), "an allowance is not repaid")
-		require.Zero(t, len(r.readers)+len(r.writers), "a gate is not left")
+		for _, a := range []*allowance{r.values, r.backlogs, r.lines} {
+			require.True(t, a.TryBorrow(a.size), "an allowance is not repaid")
+		}
+		require.Zero(t, len(r.readers)+len(r.writers)+len(r.huge), "a gate is not left")
 		// A loan larger than all the room is granted only when there is no other.
 		require.NoError(t, e.Borrow(ctx, 1<<40), "a loan is not repaid")
 		e.Repay(1 << 40)

@@ -17,7 +17,9 @@ type input struct {
 	unread []byte
 	// settling says that the read deadline is at most settleTime away. While it is,
 	// commands are served with no look at a clock or a timer.
-	settling   bool
+	settling bool
+	// closeAt is set once the connection has seen that the server drains.
+	closeAt    time.Time
 	onReadable func(fd uintptr) bool
 }
 
@@ -45,12 +47,14 @@ func (c *conn) awaitCommand() {
 		c.settle()
 	}
 	for c.err == nil {
-		if at := c.s.drainAt.Load(); at != nil {
-			if !time.Now().Before(*at) {
+		if c.s.draining() {
+			if c.closeAt.IsZero() {
+				c.closeAt = time.Now().Add(drainWindow)
+			} else if !time.Now().Before(c.closeAt) {
 				c.fail(errDrained)
 				return
 			}
-			_ = c.nc.SetReadDeadline(*at)
+			_ = c.nc.SetReadDeadline(c.closeAt)
 		}
 		err := c.readIdle()
 		switch {

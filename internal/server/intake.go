@@ -141,7 +141,7 @@ func (c *conn) receive(v *value, size, work int64) error {
 	c.flush()
 	p := &v.parcel
 	switch {
-	case size <= small && p.tryHold(c.s.spare, size, 0):
+	case size <= small && p.tryHold(c.s.values, size, 0):
 	case p.tryHold(c.s.engine, size, work):
 		v.covered = work
 	case p.spill() == nil:
@@ -153,7 +153,7 @@ func (c *conn) receive(v *value, size, work int64) error {
 		switch {
 		case len(c.unread) > 0:
 			piece := c.take(left)
-			if left -= int64(len(piece)); p.write(c.s.spare, piece) != nil {
+			if left -= int64(len(piece)); p.write(c.s.values, piece) != nil {
 				p.free()
 				c.skip(left)
 				_ = c.endBlock()
@@ -201,10 +201,15 @@ func (c *conn) endBlock() error {
 
 // reload brings a spooled value back, under one loan for it and the work.
 func (c *conn) reload(v *value, work int64) error {
-	if v.parcel.hold(c.s.ctx, c.s.engine, v.parcel.size, work) != nil {
+	p := &v.parcel
+	if v.covered = work; work == 0 && p.size <= small && p.tryHold(c.s.values, p.size, 0) {
+		if p.unspool() != nil {
+			return errNoMemory
+		}
+	} else if p.hold(c.s.ctx, c.s.engine, p.size, work) != nil {
 		return errNoMemory
 	}
-	v.data, v.covered = v.parcel.bytes(), work
+	v.data = p.bytes()
 	return nil
 }
 

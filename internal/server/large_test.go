@@ -117,6 +117,7 @@ func TestStalledClientsMakeWayAndGoOn(t *testing.T) {
 }
 
 func TestWithoutASpoolStalledClientsAreDropped(t *testing.T) {
+	t.Parallel()
 	r := newRig(t, Config{SpoolDir: filepath.Join(t.TempDir(), "absent")})
 	stalled := r.dial()
 	stalled.send("set k 0 0 4000000\r\n" + strings.Repeat("x", 100_000))

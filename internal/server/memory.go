@@ -12,8 +12,8 @@ import (
 // small is the size up to which a value or a reply needs no loan from the engine.
 const small = 64 << 10
 
-// A gate bounds how many small requests are worked on at once, and so their memory.
-// Nobody waits for a client, or for a loan, while inside one.
+// A gate bounds how many requests are worked on at once, and so their memory.
+// Nobody waits for a client while inside one, nor for a loan inside that of the readers or writers.
 type gate chan struct{}
 
 func (g gate) tryEnter() bool {
@@ -45,11 +45,12 @@ type lender interface {
 
 // An allowance is a part of the memory that the process has beyond the engine's.
 type allowance struct {
+	size    int64
 	free    *semaphore.Weighted
 	waiting atomic.Int64
 }
 
-func newAllowance(n int64) *allowance { return &allowance{free: semaphore.NewWeighted(n)} }
+func newAllowance(n int64) *allowance { return &allowance{size: n, free: semaphore.NewWeighted(n)} }
 
 func (a *allowance) Borrow(ctx context.Context, n int64) error {
 	a.waiting.Add(1)

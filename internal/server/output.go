@@ -162,10 +162,10 @@ func (c *conn) send(p []byte, wait time.Duration) {
 			}
 		}
 	}
-	if len(p) == 0 || c.err != nil || c.backlog.write(c.s.spare, p) == nil {
+	if len(p) == 0 || c.err != nil || c.backlog.write(c.s.backlogs, p) == nil {
 		return
 	}
-	// With neither spare memory nor a spool, only a client that keeps reading keeps its buffer.
+	// With neither an allowance nor a spool, only a client that keeps reading keeps its buffer.
 	if c.backlog.size > 0 {
 		c.fail(errSlow)
 	}

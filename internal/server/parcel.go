@@ -68,7 +68,7 @@ type parcel struct {
 
 func (p *parcel) bytes() []byte { return p.buf.bytes[:p.size] }
 
-// tryHold gives an empty parcel room for n bytes, if l has that and extra to lend.
+// tryHold gives a parcel with no loan room for n bytes, if l has that and extra to lend.
 func (p *parcel) tryHold(l lender, n, extra int64) bool {
 	if !l.TryBorrow(roomFor(n) + extra) {
 		return false
@@ -83,6 +83,11 @@ func (p *parcel) hold(ctx context.Context, l lender, n, extra int64) error {
 		return err
 	}
 	p.buf, p.lender, p.loan = getBuffer(n), l, roomFor(n)+extra
+	return p.unspool()
+}
+
+// unspool reads the file, if there is one, into the room that the parcel has been given.
+func (p *parcel) unspool() error {
 	if p.file == nil {
 		return nil
 	}

@@ -14,6 +14,7 @@ import (
 	"io"
 	"maps"
 	"net"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -29,11 +30,11 @@ import (
 const (
 	// crowd is the number of connections from which each gives up some speed to hold less.
 	crowd = 256
-	// The sizes of the two allowances.
-	spareSize, linesSize = 4 << 20, 4 << 20
-	// drainWindow is how long after Shutdown commands that were already on their way are still taken.
+	// allowanceSize is the size of each allowance.
+	allowanceSize = 3 << 20
+	// drainWindow is how long after Shutdown a connection waits for commands that were already on their way.
 	drainWindow = 100 * time.Millisecond
-	// drainPatience replaces SlowTimeout after Shutdown.
+	// drainPatience replaces SlowTimeout after Shutdown, and is how long a pipeline may go on.
 	drainPatience = 2 * time.Second
 )
 
@@ -49,9 +50,12 @@ type Server struct {
 	cancel context.CancelFunc
 
 	// readers and writers are apart so that sets that wait for the device hold up no read.
-	readers, writers, refusals gate
-	// spare is for small values on their way in and small replies on their way out. Nobody waits for it.
-	spare *allowance
+	readers, writers gate
+	// huge lets only a few streamed replies at a time queue for a loan and be counted, so that other loans come between them.
+	huge     gate
+	refusals gate
+	// values is for small values on their way in, and backlogs for replies on their way out. Nobody waits for either.
+	values, backlogs *allowance
 	// lines is for long command lines. Its holders may go on to wait for the engine, never the other way round.
 	lines *allowance
 	spool spool
@@ -60,7 +64,7 @@ type Server struct {
 	users    atomic.Pointer[[]credential]
 	counters counters
 	open     atomic.Int64
-	// drainAt is nil until Shutdown, and then the time from which no command is taken.
+	// drainAt is nil until Shutdown, and then its time.
 	drainAt atomic.Pointer[time.Time]
 
 	// mu guards listeners and conns, and keeps additions to running from following Shutdown.
@@ -78,8 +82,9 @@ func New(e *engine.Engine, cfg Config) (*Server, error) {
 	}
 	s := &Server{
 		engine: e, cfg: cfg, started: time.Now(), maxFrame: memory*3/4 + 16<<20,
-		readers: make(gate, 48), writers: make(gate, 8), refusals: make(gate, 64),
-		spare: newAllowance(spareSize), lines: newAllowance(max(linesSize, 2*roomFor(cfg.MaxLine+2))),
+		readers: make(gate, 48), writers: make(gate, 8), huge: make(gate, runtime.GOMAXPROCS(0)), refusals: make(gate, 64),
+		values: newAllowance(allowanceSize), backlogs: newAllowance(allowanceSize),
+		lines:     newAllowance(max(allowanceSize, 2*roomFor(cfg.MaxLine+2))),
 		spool:     spool{dir: cfg.SpoolDir, log: cfg.Logger},
 		listeners: map[net.Listener]struct{}{}, conns: map[*conn]struct{}{},
 	}
@@ -176,7 +181,7 @@ func (s *Server) crowded() bool  { return s.open.Load() > crowd }
 // closes every connection. If ctx ends first it cuts off the rest and returns
 // ctx's error. Either way the server no longer uses the engine afterwards.
 func (s *Server) Shutdown(ctx context.Context) error {
-	at := time.Now().Add(drainWindow)
+	at := time.Now()
 	s.mu.Lock()
 	s.drainAt.CompareAndSwap(nil, &at)
 	for l := range s.listeners {

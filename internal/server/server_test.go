@@ -61,6 +61,7 @@ func TestConnectionLimit(t *testing.T) {
 }
 
 func TestTimeouts(t *testing.T) {
+	t.Parallel()
 	t.Run("idle", func(t *testing.T) {
 		r := newRig(t, Config{IdleTimeout: 50 * time.Millisecond})
 		r.dial().requireClosed()
@@ -94,6 +95,24 @@ func TestShutdownFinishesWhatHasBegun(t *testing.T) {
 	busy.requireClosed()
 }
 
+func TestShutdownEndsAnEndlessPipeline(t *testing.T) {
+	t.Parallel()
+	r := newRig(t, Config{})
+	p := r.dial()
+	p.send("verb")
+	var wg sync.WaitGroup
+	defer wg.Wait()
+	wg.Go(func() {
+		for err := error(nil); err == nil; time.Sleep(time.Millisecond) {
+			_, err = io.WriteString(p, "osity 0 noreply\r\nverb")
+		}
+	})
+	r.await("the pipeline has begun", func(s Stats) bool { return s.BytesRead > 0 })
+	ctx, cancel := context.WithTimeout(t.Context(), testPatience/2)
+	defer cancel()
+	require.NoError(t, r.Shutdown(ctx))
+}
+
 func TestShutdownCutsOffAtItsDeadline(t *testing.T) {
 	r := newRig(t, Config{})
 	p := r.dial()
@@ -106,6 +125,7 @@ func TestShutdownCutsOffAtItsDeadline(t *testing.T) {
 }
 
 func TestCloseThatComesWithTheLastCommand(t *testing.T) {
+	t.Parallel()
 	p := newRig(t, Config{}).dial()
 	for range 20 {
 		assert.Nil(t, p.get("k"))

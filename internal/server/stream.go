@@ -26,15 +26,7 @@ func (b *body) sendLarge(head *protocol.Value) error {
 	if b.query.Step != 0 {
 		return b.sendRollup(head)
 	}
-	room := b.estimate*5/4 + chunkSize
-	if room > onePass {
-		room = streamBuffer
-	}
-	loan, ok := b.borrow(room, 0)
-	if !ok {
-		return b.c.err
-	}
-	whole, err := b.count(head)
+	loan, whole, err := b.borrowAndCount(head)
 	if whole || err != nil {
 		b.c.repay(loan)
 		return err
@@ -54,20 +46,36 @@ func (b *body) sendLarge(head *protocol.Value) error {
 			c.fail(err)
 			return err
 		}
-		if loan, ok = b.borrow(streamBuffer, 0); !ok {
+		if loan = b.borrow(streamBuffer, 0); loan == 0 {
 			return c.err
 		}
 	}
 }
 
-// borrow takes the loan for an output buffer of that room, the view, and extra.
-func (b *body) borrow(room, extra int64) (loan int64, ok bool) {
+func (b *body) borrowAndCount(head *protocol.Value) (loan int64, whole bool, err error) {
+	room := b.estimate*5/4 + chunkSize
+	if room > onePass {
+		room = streamBuffer
+		b.c.flush()
+		b.c.enter(b.c.s.huge)
+		defer b.c.s.huge.leave()
+	}
+	if loan = b.borrow(room, 0); loan == 0 {
+		return 0, false, b.c.err
+	}
+	whole, err = b.count(head)
+	return loan, whole, err
+}
+
+// borrow takes the loan for an output buffer of that room, the view, and extra. It is 0 if the connection is over.
+func (b *body) borrow(room, extra int64) (loan int64) {
 	room += int64(len(b.view.Missing) * gapBytes)
 	loan = roomFor(room) + viewMemory + extra
-	if ok = b.c.borrow(loan); ok {
-		b.c.reserve(room)
+	if !b.c.borrow(loan) {
+		return 0
 	}
-	return loan, ok
+	b.c.reserve(room)
+	return loan
 }
 
 // count encodes the body into the empty output. If it fits there, it is made a
@@ -130,8 +138,8 @@ var errMiscounted = errors.New("the reply differs from the one that was counted"
 func (b *body) sendRollup(head *protocol.Value) error {
 	c := b.c
 	for limit := int64(2 * smallFrame); ; limit = min(4*limit, c.s.maxFrame) {
-		loan, ok := b.borrow(streamBuffer, limit)
-		if !ok {
+		loan := b.borrow(streamBuffer, limit)
+		if loan == 0 {
 			return c.err
 		}
 		err := b.sendRolled(head, limit)
