@@ -141,21 +141,16 @@ func (r refusal) Error() string { return r.cause }
 func (r refusal) Unwrap() error { return r.kind }
 
 func classify(e *protocol.Error) error {
+	own, _, _ := strings.Cut(e.Cause, `"`) // what follows a quote may be a user's text
 	switch {
-	case e.Code == protocol.ClientError && (strings.HasPrefix(e.Cause, "authentication") || strings.HasPrefix(e.Cause, "unauthenticated")):
-		return fmt.Errorf("%w: %s", ErrAuth, e.Cause)
-	case isSizeLimit(e.Cause):
+	case e.Code == protocol.ServerError && strings.Contains(own, "too large"):
 		return refusal{ErrTooLarge, e.Cause}
-	case e.Code == protocol.ClientError:
-		return refusal{series.ErrInvalid, e.Cause}
 	case e.Code == protocol.ServerError:
 		return fmt.Errorf("%w: %s", ErrServer, e.Cause)
+	case e.Code != protocol.ClientError:
+		return fmt.Errorf("the server does not know the command: %w", e)
+	case strings.Contains(own, "authenticat"):
+		return fmt.Errorf("%w: the server says %q", ErrAuth, e.Cause)
 	}
-	return fmt.Errorf("the server does not know the command: %w", e)
-}
-
-// isSizeLimit looks only at the words before any quotation, which could be a user's.
-func isSizeLimit(cause string) bool {
-	own, _, _ := strings.Cut(cause, `"`)
-	return strings.Contains(own, "too large")
+	return refusal{series.ErrInvalid, e.Cause}
 }
