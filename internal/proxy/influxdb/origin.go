@@ -116,7 +116,9 @@ func (s *statement) frameOf(view plan.View, result *reply.Result) (series.Frame,
 		if err != nil || !view.Fits(&rows) {
 			return f, bypassUnexpected
 		}
-		view.Restore(&rows)
+		if err := view.Restore(&rows); err != nil {
+			return f, err
+		}
 		f.Series = append(f.Series, rows)
 	}
 	// Answers are put together in the cache's order, which must therefore be the origin's.

@@ -2,7 +2,6 @@ package influxdb
 
 import (
 	"encoding/json"
-	"errors"
 	"maps"
 	"net/http"
 	"net/url"
@@ -55,9 +54,6 @@ func (k *Kind) serveQuery(r *proxy.Request) {
 		return
 	}
 	if err := k.newRequest(r, form).serve(query, form); err != nil {
-		if refusal := plan.Refusal(""); errors.As(err, &refusal) {
-			err = proxy.Bypass(refusal)
-		}
 		r.Fail(err)
 	}
 }

@@ -18,6 +18,8 @@ type Column struct {
 	field string
 	ref   string            // the field as InfluxQL spells it, with its cast
 	input influxql.DataType // the type of ref
+	// counted is set if a null does not prove that the bucket is empty. The view then has the field's count too.
+	counted bool
 }
 
 // isAggregate reports whether a function gives at most one value for a bucket, from that bucket's points alone.
@@ -78,9 +80,11 @@ func newAggregate(call *influxql.Call, names schema.Schema) (Column, error) {
 	}
 	c := raw.aggregate(fn)
 	if arity == 2 {
-		if _, ok := constant(call.Args[1]); !ok {
+		rank, ok := constant(call.Args[1])
+		if !ok {
 			return Column{}, errExpression
 		}
+		c.counted = rank.Float() < 50 || rank.Float() > 100 // any other has a value for a single point
 		c.Name = fn + "(" + c.ref + ", " + querykey.FormatExpr(call.Args[1]) + ")"
 	}
 	return c, nil
@@ -98,7 +102,7 @@ func accepts(fn string, input influxql.DataType) bool {
 
 // aggregate returns another aggregate of the same field, or for an empty fn the field itself.
 func (c Column) aggregate(fn string) Column {
-	c.fn, c.Name, c.Type = fn, fn+"("+c.ref+")", c.input
+	c.fn, c.Name, c.Type, c.counted = fn, fn+"("+c.ref+")", c.input, fn == "stddev"
 	switch fn {
 	case "":
 		c.Name = c.ref

@@ -107,7 +107,7 @@ func (p *Plan) use(e influxql.Expr) (Column, error) {
 	case c.fn == "mode" && !p.groupsAreSeries():
 		// Which of two equally frequent values wins depends on the order that the series are merged in.
 		return Column{}, ErrRowOrder
-	case c.fn == "stddev":
+	case c.counted:
 		p.Lean.add(c.aggregate("count"))
 	}
 	p.Lean.add(c)

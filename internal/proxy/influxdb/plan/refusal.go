@@ -1,9 +1,9 @@
 package plan
 
-// Refusal is an error that says why a statement is left to the origin. docs/influxdb.md lists them.
-type Refusal string
+import "github.com/tscache/tscache/internal/proxy"
 
-func (r Refusal) Error() string { return string(r) }
+// Refusal is an error that says why a statement is left to the origin. docs/influxdb.md lists them.
+type Refusal = proxy.Bypass
 
 const (
 	// ErrRowOrder is for answers that depend on the order of rows from several series at one time.
@@ -27,5 +27,6 @@ const (
 	errFunction      Refusal = "function"
 	errExpression    Refusal = "expression"
 	errUnclearType   Refusal = "unclear-type"
+	errPercentile    Refusal = "sparse-percentile"
 	errInfinity      Refusal = "infinity"
 )

@@ -110,20 +110,26 @@ func (v View) has(c Column) bool {
 	return found
 }
 
-// Restore brings back what JSON loses from a series of the view: the deviation
-// of a single point is NaN, which prints as null but is not filled like one.
-func (v View) Restore(s *series.Series) {
+// Restore looks at the nulls that a series from the origin has for buckets with points. The deviation
+// of a single point is NaN, which prints as null but is not filled like one. A percentile of
+// too few points has no value, which InfluxDB takes for the end of the data: it drops what follows.
+func (v View) Restore(s *series.Series) error {
 	for i, c := range v.Columns {
-		if c.fn != "stddev" {
+		if !c.counted {
 			continue
 		}
 		cells, counts := &s.Columns[i], s.Column(c.aggregate("count").Name)
 		for row, kind := range cells.Kinds {
-			if kind == series.KindNull && counts.Kinds[row] != series.KindNull {
-				cells.Kinds[row], cells.Bits[row] = series.KindFloat, math.Float64bits(math.NaN())
+			if kind != series.KindNull || counts.Kinds[row] == series.KindNull {
+				continue
 			}
+			if c.fn != "stddev" {
+				return errPercentile
+			}
+			cells.Kinds[row], cells.Bits[row] = series.KindFloat, math.Float64bits(math.NaN())
 		}
 	}
+	return nil
 }
 
 // Fits reports whether a series has the tags and the columns of the view.
