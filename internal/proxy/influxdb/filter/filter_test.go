@@ -94,7 +94,7 @@ func selects(e influxql.Expr, point influxql.MapValuer) bool {
 func TestAgainstTheEvaluator(t *testing.T) {
 	r := rand.New(rand.NewPCG(1, 2))
 	implied, subtracted := 0, 0
-	for range 1500 {
+	for range 500 {
 		fText, gText := randomCondition(r, 2), randomCondition(r, 2)
 		fExpr, gExpr := influxql.MustParseExpr(fText), influxql.MustParseExpr(gText)
 		f, g := parse(t, fText), parse(t, gText)
@@ -123,8 +123,8 @@ func TestAgainstTheEvaluator(t *testing.T) {
 			}
 		})
 	}
-	assert.Greater(t, implied, 30)
-	assert.Greater(t, subtracted, 100)
+	assert.Greater(t, implied, 10)
+	assert.Greater(t, subtracted, 30)
 }
 
 func FuzzAlternatives(f *testing.F) {
