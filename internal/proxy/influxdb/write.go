@@ -2,7 +2,6 @@ package influxdb
 
 import (
 	"io"
-	"math"
 	"net/url"
 	"strings"
 	"sync"
@@ -18,6 +17,14 @@ import (
 
 // recent returns the time from which data is certain not to have settled, here or in another proxy.
 func recent(r *proxy.Request) time.Time { return r.Now().Add(-r.Settle() / 2) }
+
+// changeFrom returns what a write to any measurements of a database bears on, given its oldest time.
+func changeFrom(r *proxy.Request, db string, oldest time.Time) []proxy.Change {
+	if oldest.Before(recent(r)) {
+		return changeOfDatabase(db)
+	}
+	return []proxy.Change{{Scope: databaseScope(db), Range: passing}}
+}
 
 // serveWrite forwards line protocol as a stream, and purges the ranges that it writes to.
 func serveWrite(r *proxy.Request, v1 bool) {
@@ -41,7 +48,11 @@ func serveWrite(r *proxy.Request, v1 bool) {
 		}
 		var changes []proxy.Change
 		for measurement, times := range touched {
-			changes = append(changes, changeOfRows(db, measurement, times, recent(r))...)
+			if measurement == lineproto.Unnamed {
+				changes = append(changes, changeFrom(r, db, time.Unix(0, times.Start))...)
+			} else {
+				changes = append(changes, changeOfRows(db, measurement, times, recent(r))...)
+			}
 		}
 		return changes
 	}))
@@ -81,32 +92,29 @@ func watchBody(r *proxy.Request, read func(io.Reader) error) (wait func() error)
 
 // servePrometheusWrite forwards Prometheus's remote write, and purges the database if any sample is late.
 func servePrometheusWrite(r *proxy.Request) {
-	db := r.HTTP.URL.Query().Get("db")
-	changes := changeOfDatabase(db)
-	if oldest, ok := oldestSample(r); ok && oldest >= recent(r).UnixMilli() {
-		changes[0].Range = passing
-	}
+	changes := changeFrom(r, r.HTTP.URL.Query().Get("db"), oldestSample(r))
 	r.Mutate(bypassWrite, func() []proxy.Change { return changes })
 }
 
-func oldestSample(r *proxy.Request) (millis int64, ok bool) {
+// oldestSample returns the zero time for a body that it cannot read.
+func oldestSample(r *proxy.Request) time.Time {
 	const parseFactor = 16
 	packed, err := r.Body()
 	if err != nil {
-		return 0, false
+		return time.Time{}
 	}
 	if size, err := snappy.DecodedLen(packed); err != nil || r.Hold(int64(size)*parseFactor) != nil {
-		return 0, false
+		return time.Time{}
 	}
 	var write prompb.WriteRequest
 	if body, err := snappy.Decode(nil, packed); err != nil || write.Unmarshal(body) != nil {
-		return 0, false
+		return time.Time{}
 	}
-	millis = math.MaxInt64
+	millis := r.Now().UnixMilli()
 	for _, s := range write.Timeseries {
 		for _, sample := range s.Samples {
 			millis = min(millis, sample.Timestamp)
 		}
 	}
-	return millis, true
+	return time.UnixMilli(millis)
 }

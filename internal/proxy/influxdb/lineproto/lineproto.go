@@ -10,6 +10,9 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
+// Unnamed stands for the measurements that are too many to list, or whose names are not certain.
+const Unnamed = ""
+
 const (
 	maxMeasurements = 256
 	maxNameBytes    = 1024
@@ -37,7 +40,9 @@ type Scanner struct {
 	lost      bool
 
 	at          part
-	escaped     bool
+	escaped     bool // the last byte was a backslash
+	doubled     bool // and so was the one before it
+	unnamed     bool
 	name, stamp []byte
 }
 
@@ -66,12 +71,7 @@ func (s *Scanner) Touched() (map[string]series.Range, bool) {
 
 func (s *Scanner) step(c byte) {
 	if s.escaped {
-		s.escaped = false
-		// Outside strings InfluxDB's passes over a line disagree on what these two escape.
-		s.lost = s.lost || s.at != inString && (c == '\n' || c == '\\')
-		if s.at == inName {
-			s.addToName(c, true)
-		}
+		s.escape(c)
 		return
 	}
 	switch {
@@ -93,13 +93,26 @@ func (s *Scanner) step(c byte) {
 	}
 }
 
+// escape takes the byte after a backslash. Before the fields, a backslash that is itself escaped
+// still escapes, except in the pass in which InfluxDB looks for the ends of lines.
+func (s *Scanner) escape(c byte) {
+	s.lost = s.lost || c == '\n' && s.at != inString || c == ' ' && s.doubled
+	s.escaped = c == '\\' && (s.at == inName || s.at == inTags)
+	s.doubled = s.escaped
+	if s.at == inName {
+		// Versions differ on whether other escapes keep their backslash.
+		s.unnamed = s.unnamed || c != ',' && c != ' '
+		s.addToName(c)
+	}
+}
+
 func (s *Scanner) startLine(c byte) {
 	switch c {
 	case '\n', '\r', ' ', '\t', 0:
 	case '#':
 		s.at = inComment
 	default:
-		s.at, s.name, s.stamp = inName, s.name[:0], s.stamp[:0]
+		s.at, s.name, s.stamp, s.unnamed = inName, s.name[:0], s.stamp[:0], false
 		s.step(c)
 	}
 }
@@ -113,7 +126,7 @@ func (s *Scanner) withinLine(c byte) {
 		case c == ',':
 			s.at = inTags
 		case s.at == inName:
-			s.addToName(c, false)
+			s.addToName(c)
 		}
 	case beforeFields:
 		if c != ' ' {
@@ -138,10 +151,10 @@ func (s *Scanner) withinLine(c byte) {
 	}
 }
 
-func (s *Scanner) addToName(c byte, escaped bool) {
-	// Versions differ on whether other escapes keep their backslash.
-	s.lost = s.lost || escaped && c != ',' && c != ' ' || len(s.name) == maxNameBytes
-	s.name = append(s.name, c)
+func (s *Scanner) addToName(c byte) {
+	if s.unnamed = s.unnamed || len(s.name) == maxNameBytes; !s.unnamed {
+		s.name = append(s.name, c)
+	}
 }
 
 func (s *Scanner) endLine() {
@@ -151,10 +164,14 @@ func (s *Scanner) endLine() {
 		return
 	}
 	t, ok := s.time()
-	r, seen := s.touched[string(s.name)]
-	if !ok || at < inFieldValue || !seen && len(s.touched) == maxMeasurements {
+	if !ok || at < inFieldValue {
 		s.lost = true
 		return
+	}
+	r, seen := s.touched[string(s.name)]
+	if s.unnamed || !seen && len(s.touched) >= maxMeasurements {
+		s.name = append(s.name[:0], Unnamed...)
+		r, seen = s.touched[Unnamed]
 	}
 	if !seen {
 		r = series.Range{Start: t, End: t}

@@ -1,6 +1,7 @@
 package lineproto
 
 import (
+	"fmt"
 	"strings"
 	"testing"
 
@@ -26,7 +27,9 @@ func TestTouched(t *testing.T) {
 		"# m v=1 5\nm v=1":                     {"m": {Start: 1000, End: 1000}},
 		`a\ b\,c,t\ 1=x\ 9  v\ 2=1,w=2  4`:     {"a b,c": {Start: 40, End: 40}},
 		"m s=\"x 1\nn v=1 2\\\" 3\\\\\" 6":     {"m": {Start: 60, End: 60}},
-		`m,t=" k"=1 8`:                         {"m": {Start: 80, End: 80}},
+		`m,t=C:\\dir\\,x v=1 8`:                {"m": {Start: 80, End: 80}},
+		"m\\=n v=1 5\n" + strings.Repeat("m", 2000) + " v=1 6": {Unnamed: {Start: 50, End: 60}},
+		`m,t=" k"=1 8`: {"m": {Start: 80, End: 80}},
 	} {
 		got, ok := scan(body)
 		assert.True(t, ok, body)
@@ -36,11 +39,22 @@ func TestTouched(t *testing.T) {
 
 func TestDoubtfulInputMayHaveTouchedAnything(t *testing.T) {
 	for _, body := range []string{
-		"m", "m v=1 soon", `m s="open 5`, "m v=1 999999999999999999", `m\\ v=1 5`, `m\=n v=1 5`, "m\\\nn v=1 5", strings.Repeat("m", 2000) + " v=1",
+		"m", "m v=1 soon", `m s="open 5`, "m v=1 999999999999999999", `m\\ v=1 5`, "m\\\nn v=1 5",
 	} {
 		_, ok := scan(body)
 		assert.False(t, ok, body)
 	}
+}
+
+func TestManyMeasurementsAreJoined(t *testing.T) {
+	var lines []string
+	for i := range maxMeasurements + 10 {
+		lines = append(lines, fmt.Sprintf("m%d v=1 %[1]d\n", i))
+	}
+	got, ok := scan(lines...)
+	assert.True(t, ok)
+	assert.Len(t, got, maxMeasurements+1)
+	assert.Equal(t, series.Range{Start: 10 * maxMeasurements, End: 10 * (maxMeasurements + 9)}, got[Unnamed])
 }
 
 func FuzzScanner(f *testing.F) {
