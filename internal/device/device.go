@@ -21,13 +21,16 @@ type Device interface {
 // Buffer returns size bytes at an aligned address.
 func Buffer(size int) []byte {
 	b := make([]byte, size)
-	if misaligned(b) == 0 { // as the allocator's large blocks are
+	if Aligned(b) { // as the allocator's large blocks are
 		return b
 	}
 	b = make([]byte, size+Align)
 	skip := (Align - misaligned(b)) % Align
 	return b[skip : skip+size : skip+size]
 }
+
+// Aligned reports whether b starts at an aligned address.
+func Aligned(b []byte) bool { return misaligned(b) == 0 }
 
 func misaligned(b []byte) int { return int(uintptr(unsafe.Pointer(unsafe.SliceData(b))) % Align) }
 
