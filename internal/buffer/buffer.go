@@ -87,9 +87,9 @@ func (b *Buffer) Remove(s *index.Segment) {
 }
 
 func (b *Buffer) count(g *group, s *index.Segment, sign int64) {
-	size := int64(s.Blob.Size)
-	g.live, g.cost = g.live+int(sign), g.cost+sign*(size+Overhead)
-	if b.Cost += sign * (size + Overhead); s.Blob.Buffered.Logged {
+	cost := int64(s.Blob.Size) + Overhead + index.RangeCost*max(0, int64(s.Blob.Buffered.Ranges)-1)
+	g.live, g.cost = g.live+int(sign), g.cost+sign*cost
+	if b.Cost += sign * cost; s.Blob.Buffered.Logged {
 		b.Logged += sign * logSize(s)
 	} else {
 		b.Unlogged += sign * logSize(s)

@@ -32,8 +32,10 @@ func (w *Rewriter) Merge(sources []*Source) (Output, bool, error) {
 	if len(counted) < 2 || len(sources) > maxMembers || ranges > maxMemberRanges {
 		return Output{}, false, nil
 	}
-	// With the largest first, the others mostly find their points there.
-	slices.SortStableFunc(sources, func(a, b *Source) int { return cmp.Compare(b.JSONSize, a.JSONSize) })
+	// In time order a table grows at its end, where the next key finds its first points.
+	slices.SortStableFunc(sources, func(a, b *Source) int {
+		return cmp.Or(cmp.Compare(a.Ranges[0].Start, b.Ranges[0].Start), cmp.Compare(b.JSONSize, a.JSONSize))
+	})
 	var out Output
 	var u union
 	members := make([][]*member, len(sources))

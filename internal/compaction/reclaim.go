@@ -11,14 +11,16 @@ import (
 const (
 	// sampled bounds the sparse slabs that one choice looks at, so that it costs the same on any device.
 	sampled = 512
+	// mostPassed is how many slabs may turn out not to fit before the choice is made.
+	mostPassed = 8
 	// maxMoved bounds the segments of one rewrite, and so its memory.
 	maxMoved = 24 << 10
 )
 
 // Limits shape a choice of slabs to empty.
 type Limits struct {
-	// Slabs is how many may be written.
-	Slabs int
+	// Slabs is how many may be written. Ranges bounds what they answer, or one eviction could empty the index.
+	Slabs, Ranges int
 	// MaxLive is the most payload that a slab may still serve and be chosen.
 	MaxLive     int64
 	OldestFirst bool
@@ -48,19 +50,20 @@ func Reclaim(x *index.Index, l Limits) ([]*index.Slab, []*Source) {
 	var chosen []*index.Slab
 	var blobs []*index.Blob
 	var size int64
+	var ranges, passed int
 	best, bestBlobs, bestGain, taken := 0, 0, 0, map[*index.Blob]bool{}
 	for _, s := range sparse {
-		more, moreSize := movable(s, taken)
-		if size+moreSize > int64(l.Slabs)*fill || len(blobs)+len(more) > maxMoved {
+		more, moreSize, moreRanges := movable(s, taken)
+		if size+moreSize > int64(l.Slabs)*fill || ranges+moreRanges > l.Ranges || len(blobs)+len(more) > maxMoved {
 			for _, b := range more {
 				delete(taken, b)
 			}
-			if len(chosen) > 0 && size > int64(l.Slabs)*fill*3/4 {
+			if passed++; passed == mostPassed {
 				break
 			}
 			continue
 		}
-		chosen, blobs, size = append(chosen, s), append(blobs, more...), size+moreSize
+		chosen, blobs, size, ranges = append(chosen, s), append(blobs, more...), size+moreSize, ranges+moreRanges
 		// One more slab is worth moving only if it leads to one more being freed.
 		if gain := len(chosen) - int((size+fill-1)/fill); gain > bestGain {
 			best, bestBlobs, bestGain = len(chosen), len(blobs), gain
@@ -76,7 +79,7 @@ func Reclaim(x *index.Index, l Limits) ([]*index.Slab, []*Source) {
 }
 
 // movable returns the blobs of a slab that are not yet taken, marks them so, and estimates the room they need.
-func movable(s *index.Slab, taken map[*index.Blob]bool) (blobs []*index.Blob, size int64) {
+func movable(s *index.Slab, taken map[*index.Blob]bool) (blobs []*index.Blob, size int64, ranges int) {
 	const entrySize = 56 // with its key and the key's share of spare slots
 	for b := range s.Blobs() {
 		if taken[b] {
@@ -85,11 +88,11 @@ func movable(s *index.Slab, taken map[*index.Blob]bool) (blobs []*index.Blob, si
 		taken[b], blobs = true, append(blobs, b)
 		moved := b.LiveSize()
 		for seg := range b.Segments() {
-			if size += entrySize; seg.JSONSize > maxDecode {
+			if size, ranges = size+entrySize, ranges+seg.Extents(); seg.JSONSize > maxDecode {
 				moved = int64(b.Size)
 			}
 		}
 		size += moved
 	}
-	return blobs, size
+	return blobs, size, ranges
 }

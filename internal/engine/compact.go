@@ -144,7 +144,7 @@ func (p *pass) reclaim() error {
 	for rounds := p.limits.slabs; rounds > 0 && p.mayContinue(); rounds-- {
 		p.mu.RLock()
 		limits := compaction.Limits{
-			Slabs: min(p.limits.batch, p.space.empty()), MaxLive: slab.Capacity / 2,
+			Slabs: min(p.limits.batch, p.space.empty()), Ranges: int(p.limits.index / 4 / index.RangeCost), MaxLive: slab.Capacity / 2,
 			OldestFirst: p.cfg.CompactOldestFirst, Skip: p.compactor.skip,
 		}
 		switch {

@@ -104,8 +104,8 @@ func (e *Engine) installInBuffer(outputs []compaction.Output, round uint8) (save
 	e.mu.Lock()
 	for i := range outputs {
 		out, entry := &outputs[i], &outputs[i].Entries[0]
-		b := &index.Buffered{Blob: out.Blob, ID: e.takeSeq(1, 0), Joins: round}
-		b.EntrySize = entrySize(entry, b.ID)
+		b := newBuffered(out.Blob, entry, e.takeSeq(1, 0))
+		b.Joins = round
 		old := segmentsOf(out.From[0])
 		for _, s := range old {
 			if s.Alive() {

@@ -48,7 +48,8 @@ func (e *Engine) restore(state *journal.State) (problems []string) {
 	e.seq, e.flushAt, e.wear.hours = state.Seq+seqGap, state.FlushAt, state.Wear
 	e.ledger.capacity = e.journal.Capacity()
 	for id, put := range state.Puts {
-		b := &index.Buffered{Blob: put.Blob, ID: id, Durable: true, EntrySize: entrySize(&put.Entry, id)}
+		b := newBuffered(put.Blob, &put.Entry, id)
+		b.Durable = true
 		if s := e.index.Put(index.InBuffer(b), &put.Entry, put.Live()); s != nil {
 			e.addToBuffer(s, false)
 		}

@@ -87,7 +87,7 @@ func (e *Engine) storeLocked(ctx context.Context, r series.Range, items []slab.I
 		if entry.Seq == 0 {
 			entry.Seq = seq
 		}
-		b := &index.Buffered{Blob: items[i].Blob, ID: seq + uint64(i), EntrySize: entrySize(entry, seq)}
+		b := newBuffered(items[i].Blob, entry, seq+uint64(i))
 		due = append(due, e.addToBuffer(e.index.Put(index.InBuffer(b), entry, entry.Ranges), len(items) == 1)...)
 	}
 	e.counters.sets.Add(1)
@@ -127,9 +127,9 @@ func (e *Engine) addToBuffer(s *index.Segment, joinable bool) (due []*compaction
 	return due
 }
 
-// entrySize returns about what the journal needs for a set beside its data.
-func entrySize(entry *slab.Entry, base uint64) uint32 {
-	const keyAndID = 44
+func newBuffered(b blob.Blob, entry *slab.Entry, id uint64) *index.Buffered {
+	const keyAndID = 44 // about what the journal adds to an entry
 	var scratch [96]byte
-	return uint32(keyAndID + len(slab.AppendEntry(scratch[:0], entry, base)))
+	size := keyAndID + len(slab.AppendEntry(scratch[:0], entry, id))
+	return &index.Buffered{Blob: b, ID: id, EntrySize: uint32(size), Ranges: uint32(len(entry.Ranges))}
 }

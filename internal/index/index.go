@@ -18,8 +18,8 @@ const (
 	spanCost    = 16
 )
 
-// SetCost is the index memory of a set that is kept as it came.
-const SetCost = extentCost + segmentCost + blobCost + 8
+// RangeCost is the memory of each further range of a segment.
+const RangeCost = extentCost
 
 // Observer hears of what the index loses, as it happens.
 type Observer interface {

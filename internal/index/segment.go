@@ -43,6 +43,14 @@ func (s *Segment) Ranges(dst []series.Range) []series.Range {
 	return dst
 }
 
+// Extents counts the ranges that it answers.
+func (s *Segment) Extents() (n int) {
+	for e := s.first; e != nil; e = e.after {
+		n++
+	}
+	return n
+}
+
 // Length returns the number of times in r.
 func Length(r series.Range) float64 { return float64(r.Span()) + 1 }
 
@@ -69,8 +77,8 @@ type Span struct {
 type Buffered struct {
 	blob.Blob
 	ID uint64
-	// EntrySize is about what its entry adds to it, in the journal or in a slab.
-	EntrySize uint32
+	// EntrySize is about what its entry adds to it in the journal, and Ranges how many that lists.
+	EntrySize, Ranges uint32
 	// Logged is set once the journal has it.
 	Logged bool
 	// Durable is set if it is logged, or was joined from data that was.

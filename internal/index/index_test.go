@@ -1,0 +1,161 @@
+package index
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+	"runtime"
+	"slices"
+	"testing"
+
+	"github.com/bits-and-blooms/bloom/v3"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tscache/tscache/internal/slab"
+	"github.com/tscache/tscache/series"
+)
+
+type deaf struct{}
+
+func (deaf) Trimmed(*Segment, series.Range) {}
+func (deaf) Died(*Segment)                  {}
+func (deaf) Emptied(*Slab)                  {}
+
+func digest(n int) (d slab.Digest) {
+	binary.LittleEndian.PutUint64(d[:], uint64(n))
+	return d
+}
+
+const epoch = 1_700_000_000
+
+// addSlab enters a slab with one set of each of the keys.
+func addSlab(x *Index, id uint32, r series.Range, keys ...int) *Slab {
+	h := &slab.Header{Generation: uint64(id), Times: Normalize(r), Fields: 1, Filter: bloom.New(64, 7), Size: 64}
+	for _, key := range keys {
+		entry := slab.Entry{Key: digest(key), Ranges: []series.Range{r}}
+		h.Filter.Add(entry.Key[:])
+		h.Pieces = append(h.Pieces, slab.Piece{Size: 100, Parts: 1, Entries: []slab.Entry{entry}})
+	}
+	loader := x.NewLoader(func(_ *Slab, _ int, b *Blob, e *slab.Entry) *Segment { return x.Put(b, e, e.Ranges) })
+	defer loader.Finish()
+	return loader.Add(id, h)
+}
+
+func TestRangesMatchAnArray(t *testing.T) {
+	const times, slabs = 2000, 3000
+	x, rng := New(slabs, deaf{}), rand.New(rand.NewPCG(1, 1))
+	empty := x.Bytes
+	var owner [times]uint32 // the slab that answers each time, plus one
+	for id := range uint32(slabs) {
+		start := rng.Int64N(times)
+		r, now := series.Range{Start: start, End: min(times-1, start+rng.Int64N(1+rng.Int64N(40)))}, id+1
+		if victim := x.Slab(rng.Uint32N(id + 1)); victim != nil && id%3 == 0 {
+			x.Evict(victim)
+			for at := range owner {
+				if owner[at] == victim.ID+1 {
+					owner[at] = 0
+				}
+			}
+		}
+		if k := x.Key(digest(0)); k != nil && id%5 == 0 {
+			x.Cut(k, r)
+			now = 0
+		} else {
+			addSlab(x, id, r, 0)
+		}
+		for at := r.Start; at <= r.End; at++ {
+			owner[at] = now
+		}
+		var got [times]uint32
+		for e := x.Key(digest(0)).From(start); e != nil; e = e.Next() {
+			for at := e.Start; at <= e.End; at++ {
+				got[at] = e.Segment.Blob.Spans[0].Slab + 1
+			}
+		}
+		require.True(t, slices.Equal(owner[start:], got[start:]), "step %d", id)
+	}
+	x.Clear()
+	require.Equal(t, []int64{empty, 0, 0, 0}, []int64{x.Bytes, x.Extents, x.LiveBytes, int64(x.Used)})
+}
+
+func TestSlabsAreListedByFieldAndTime(t *testing.T) {
+	x := New(10, deaf{})
+	for id, r := range []series.Range{{Start: 0, End: 10}, {Start: 8, End: 20}, {Start: 20, End: 30}, {Start: 50, End: 60}, {Start: 2, End: 3}} {
+		addSlab(x, uint32(id), series.Range{Start: epoch + r.Start, End: epoch + r.End}, id)
+	}
+	ids := func(slabs []*Slab) (ids []uint32) {
+		for _, s := range slabs {
+			ids = append(ids, s.ID)
+		}
+		return ids
+	}
+	inMillis := series.Range{Start: (epoch + 9) * 1000, End: (epoch + 25) * 1000}
+	require.Equal(t, []uint32{2, 1, 0}, ids(slices.Collect(x.Overlapping(0, Normalize(inMillis)))))
+	require.Empty(t, slices.Collect(x.Overlapping(1, Normalize(inMillis))))
+	require.ElementsMatch(t, []uint32{0, 1, 2, 4}, ids(x.VirtualRange(0, x.Slab(2), 10)))
+	require.Len(t, x.VirtualRange(0, x.Slab(2), 2), 2)
+	ghost := x.Slab(1).Summary
+	x.Evict(x.Slab(1))
+	require.Equal(t, []uint32{2}, ids(x.VirtualRange(0, x.Slab(2), 10)))
+	require.True(t, ghost.Holds(digest(1), inMillis))
+	require.False(t, ghost.Holds(digest(2), inMillis))
+	require.False(t, ghost.Holds(digest(1), series.Range{Start: epoch + 21, End: epoch + 22}))
+}
+
+func heap() int64 {
+	var m runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&m)
+	return int64(m.HeapAlloc)
+}
+
+func TestBytesMatchTheHeap(t *testing.T) {
+	for _, distinct := range []bool{false, true} {
+		before, x, keys := heap(), New(300, deaf{}), make([]int, 160)
+		for id := range 300 {
+			for i := range keys {
+				if keys[i] = i; distinct {
+					keys[i] += id * len(keys)
+				}
+			}
+			addSlab(x, uint32(id), series.Range{Start: int64(id), End: int64(id)}, keys...)
+		}
+		used := heap() - before
+		require.LessOrEqual(t, used, x.Bytes)
+		require.Greater(t, used, x.Bytes*3/4)
+		t.Logf("distinct keys %v: %d bytes for each set", distinct, x.Bytes/x.Extents)
+	}
+}
+
+// BenchmarkScale has slabs of four sets each, of keys that have 16 ranges each.
+func BenchmarkScale(b *testing.B) {
+	for _, slabs := range []int{1000, 1_000_000} {
+		x, rng := New(slabs, deaf{}), rand.New(rand.NewPCG(1, 1))
+		rangeOf := func(id int) series.Range {
+			return series.Range{Start: epoch + int64(id)*10, End: epoch + int64(id)*10 + 9}
+		}
+		add := func(id int) { addSlab(x, uint32(id), rangeOf(id), id/16*4, id/16*4+1, id/16*4+2, id/16*4+3) }
+		for id := range slabs {
+			add(id)
+		}
+		b.Run(fmt.Sprint("lookup/", slabs), func(b *testing.B) {
+			for b.Loop() {
+				if id := rng.IntN(slabs); x.Slab(x.Key(digest(id / 16 * 4)).From(rangeOf(id).Start).Segment.Blob.Spans[0].Slab).ID != uint32(id) {
+					b.Fatal("the wrong slab")
+				}
+			}
+		})
+		b.Run(fmt.Sprint("virtual range/", slabs), func(b *testing.B) {
+			for b.Loop() {
+				x.VirtualRange(0, x.Slab(uint32(rng.IntN(slabs))), 16)
+			}
+		})
+		b.Run(fmt.Sprint("evict and refill/", slabs), func(b *testing.B) {
+			for b.Loop() {
+				id := rng.IntN(slabs)
+				x.Evict(x.Slab(uint32(id)))
+				add(id)
+			}
+		})
+	}
+}
