@@ -18,7 +18,7 @@ type Certificate struct {
 func LoadCertificate(certFile, keyFile string) (*Certificate, error) {
 	switch {
 	case certFile == "" && keyFile == "":
-		return nil, nil //nolint:nilnil // no TLS is a valid result
+		return nil, nil
 	case keyFile == "":
 		return nil, errors.New("a TLS certificate needs its key file as well")
 	case certFile == "":

@@ -29,7 +29,7 @@ func openUnix(path string) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	defer socket.Close() //nolint:errcheck // the listener has its own copy of the descriptor
+	defer socket.Close() // the listener has its own copy of the descriptor
 	if err := syscall.Bind(int(socket.Fd()), &syscall.SockaddrUnix{Name: path}); err != nil {
 		return nil, os.NewSyscallError("bind", err)
 	}
