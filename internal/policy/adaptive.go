@@ -1,9 +1,11 @@
 package policy
 
+import "math"
+
 const (
 	// A trial lasts until this share of the cache has been written after the slab.
 	trialShare = 1.0 / 3
-	// A slab that was never hit loses the shelter of its data's time after the cache was written this many times over.
+	// A slab that is not being hit loses the shelter of its data's time after the cache was written this many times over.
 	staleTurnovers = 4
 	// sampleSize slabs are looked at for each eviction.
 	sampleSize = 128
@@ -21,9 +23,23 @@ func (p *Policy) endTrials() {
 	}
 }
 
-func (p *Policy) lruLimit() int { return max(1, int(p.lruShare*float64(len(p.members)))) }
+func (p *Policy) lruLimit() int { return max(1, int(math.Round(p.lruShare*float64(len(p.members))))) }
 
 func (p *Policy) rate(id uint32) float64 { return p.slabs[id].rate(p.now) }
+
+// worth is the rate of hits, unless data is only streaming through: then the slabs of
+// FIFO that passed their trial with no hit are equal, which leaves the choice to the order of time, and only the stale go before them.
+func (p *Policy) worth(s *slab) float64 {
+	if p.regret == 0 && s.place == inFIFO {
+		if p.age(s) >= staleTurnovers*int64(len(p.members)) && s.last < p.now/2 {
+			return -math.SmallestNonzeroFloat64
+		}
+		if !s.wasHit {
+			return 0
+		}
+	}
+	return s.rate(p.now)
+}
 
 // promote moves a slab to LRU. If that is full, its least recently used slab goes back to FIFO, unless it is the hotter.
 func (p *Policy) promote(id uint32) {
@@ -50,9 +66,6 @@ func (p *Policy) evictAdaptively() uint32 {
 	case p.lru.len == len(p.members):
 		victim = lru.id
 	case p.lru.len > 0:
-		if !p.slabs[fifo.id].wasHit {
-			fifo.rate = 0 // its head start is no evidence against a slab that has been read
-		}
 		p.resize(fifo, lru)
 		if lru.rate < fifo.rate {
 			victim = lru.id
@@ -66,31 +79,28 @@ func (p *Policy) evictAdaptively() uint32 {
 		ghosts = &p.lruGhosts
 	}
 	ghosts.offer(p.ghostOf[victim], p.now, p.writes, len(p.members))
-	p.Remove(victim)
 
 	// The oldest slab was spared for its hits. Left in place, it would hide those behind it from the order of time.
-	if s := &p.slabs[first]; s.place == inFIFO && s.wasHit {
+	if s := &p.slabs[first]; first != victim && s.place == inFIFO && s.wasHit {
 		p.promote(first)
 	}
+	p.Remove(victim)
+	p.regret = max(0, p.regret-1)
 	return victim
 }
 
 // candidates starts from the head of each partition and looks for colder slabs in a sample.
-// Among slabs that were never hit it leaves the choice to the order of time.
 func (p *Policy) candidates(first uint32) (fifo, lru candidate) {
-	fifo = candidate{first, p.rate(first)}
+	fifo = candidate{first, p.worth(&p.slabs[first])}
 	if p.lru.len > 0 {
 		lru = candidate{p.lru.front, p.rate(p.lru.front)}
 	}
-	firstWasHit, stale := p.slabs[first].wasHit, staleTurnovers*int64(len(p.members))
 	for _, id := range p.sample() {
 		s, coldest := &p.slabs[id], &fifo
 		if s.place == inLRU {
 			coldest = &lru
-		} else if !firstWasHit && !s.wasHit && p.age(s) < stale {
-			continue
 		}
-		if rate := s.rate(p.now); rate < coldest.rate {
+		if rate := p.worth(s); rate < coldest.rate {
 			*coldest = candidate{id, rate}
 		}
 	}

@@ -19,22 +19,25 @@ type ghosts struct {
 	taken uint32 // the write at which the last one was taken
 }
 
-// offer takes g in place of the oldest ghost, as often as lets each stay for an eighth of the cache's turnover.
+// offer takes g in place of the oldest ghost, as often as lets each stay for one turnover of the cache.
 func (gs *ghosts) offer(g Ghost, now clock, writes uint32, slabs int) {
 	slot := &gs.ring[gs.next]
-	if g == nil || slot.Ghost != nil && int64(writes-gs.taken) < int64(slabs/(8*len(gs.ring))) {
+	if g == nil || slot.Ghost != nil && int64(writes-gs.taken) < int64(slabs/len(gs.ring)) {
 		return
 	}
 	slot.Ghost, slot.heat = g, heat{born: now}
 	gs.next, gs.taken = (gs.next+1)%len(gs.ring), writes
 }
 
-func (gs *ghosts) miss(key [20]byte, r series.Range, now clock) {
+// miss counts a hit on each ghost that would have served the read, and reports whether there was one.
+func (gs *ghosts) miss(key [20]byte, r series.Range, now clock) (held bool) {
 	for i := range gs.ring {
 		if g := &gs.ring[i]; g.Ghost != nil && g.Holds(key, r) {
-			g.hit(now)
+			g.hit(now, 1)
+			held = true
 		}
 	}
+	return held
 }
 
 // rate is how often one of these slabs would have been hit, had it stayed.

@@ -6,10 +6,10 @@ const (
 	// A hit counts half after this many more hits, or writes, for each slab in the cache.
 	halfLifeHits, halfLifeWrites = 8, 2
 	// A new slab starts with this many hits, for the misses that filled it.
-	headStart = 3
+	headStart = 1.5
 	// However hot a slab was, its rate is at most this many hits in the time since its last. So a hot spot that has
 	// gone quiet does not have to fade through many half-lives.
-	quietHits = 6
+	quietHits = 3
 )
 
 // clock is the weight of a hit that happens now. It grows with the cache's activity, not with time, so that all
@@ -23,14 +23,14 @@ func (c *clock) advance(halfLives float64) { *c *= clock(1 + math.Ln2*halfLives)
 
 // heat is a slab's record of hits.
 type heat struct {
-	hits       clock // the sum of their weights
+	hits       clock // the sum of their weights, each times the slab's share of the read
 	born, last clock // when the record began, and its last hit
 }
 
 func newHeat(now clock) heat { return heat{hits: headStart * now, born: now, last: now} }
 
-func (h *heat) hit(now clock) {
-	h.hits += now
+func (h *heat) hit(now clock, share float64) {
+	h.hits += now * clock(share)
 	h.last = now
 }
 

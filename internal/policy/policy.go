@@ -40,6 +40,9 @@ type Policy struct {
 	// index may run out of memory long before the device is full.
 	lruShare              float64
 	lruGhosts, fifoGhosts ghosts
+	// regret counts down the evictions of one turnover from the last miss on a ghost. At zero nothing that is evicted
+	// is being asked for again: data streams through, and a slab that was never hit is taken to be worth nothing.
+	regret int
 
 	writes uint32
 	now    clock
@@ -120,8 +123,12 @@ func (p *Policy) Inherit(id uint32, from []uint32) {
 	}
 }
 
-// Hit records a read of the slab, from the device or from the block cache.
-func (p *Policy) Hit(id uint32) {
+// Hit records a read that the slab served alone, from the device or from the block cache.
+func (p *Policy) Hit(id uint32) { p.HitShare(id, 1) }
+
+// HitShare records a read of which the slab served a share, from 0 to 1. Counted whole, slabs that hold scraps of
+// many ranges would look hotter than those that hold the bulk.
+func (p *Policy) HitShare(id uint32, share float64) {
 	s := &p.slabs[id]
 	if s.place == inLRU {
 		p.lru.moveToBack(id)
@@ -129,7 +136,7 @@ func (p *Policy) Hit(id uint32) {
 	if p.kind != Adaptive || s.place == nowhere {
 		return
 	}
-	s.hit(p.now)
+	s.hit(p.now, share)
 	s.wasHit = true
 	p.tick(halfLifeHits)
 	if s.place != inLRU && p.fifo.inOlderHalf(p.mark(id)) {
@@ -139,8 +146,9 @@ func (p *Policy) Hit(id uint32) {
 
 // Miss records a read that the cache could not serve.
 func (p *Policy) Miss(key [20]byte, r series.Range) {
-	p.lruGhosts.miss(key, r, p.now)
-	p.fifoGhosts.miss(key, r, p.now)
+	if lru, fifo := p.lruGhosts.miss(key, r, p.now), p.fifoGhosts.miss(key, r, p.now); lru || fifo {
+		p.regret = len(p.members)
+	}
 }
 
 // Remove forgets a slab that was freed, if it is present. It leaves no ghost.

@@ -12,7 +12,16 @@ type mark struct {
 	id   uint32
 }
 
-func (m mark) before(o mark) bool { return m.time < o.time || m.time == o.time && m.seq < o.seq }
+func (m mark) before(o mark) bool {
+	switch {
+	case m.time != o.time:
+		return m.time < o.time
+	case m.seq != o.seq:
+		return m.seq < o.seq
+	default:
+		return m.id < o.id // what compaction wrote from one source shares its seq
+	}
+}
 
 const chunkSize = 256
 
