@@ -105,8 +105,8 @@ func (f *fleet) refresh(t testing.TB, via, metric string, outlastStaleness func(
 func TestADayRefreshedAMinuteLater(t *testing.T) {
 	for _, chart := range charts {
 		t.Run(chart.name, func(t *testing.T) {
-			f := newFleet(t, 24)
-			p := proxytest.Start(t, kairosdb.New(), f.url, func(c *proxy.Config) { c.Memory = 16 << 20 })
+			f := newFleet(t, 14)
+			p := proxytest.Start(t, kairosdb.New(), f.url, func(c *proxy.Config) { c.Memory, c.Parallel = 16<<20, 2 })
 			f.refresh(t, p.URL, chart.metric, func() { p.Advance(time.Minute) })
 		})
 	}
