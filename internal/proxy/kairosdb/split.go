@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/url"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -111,19 +112,11 @@ func (o *origin) read(now time.Time) ([]*chart, error) {
 }
 
 func (o *origin) layOut(span series.Range) (charts []*chart, err error) {
-	var known *calendar
+	var m *metric
+	// The first metric that needs the calendar lends its points to finding it.
+	l := layout{span, o.query.inUTC(), sync.OnceValues(func() (calendar, error) { return o.calendar(m, span) })}
 	for i := range o.query.metrics {
-		m := &o.query.metrics[i]
-		l := layout{span, o.query.inUTC(), func() (calendar, error) {
-			if known == nil {
-				c, err := o.calendar(m, span)
-				if err != nil {
-					return c, err
-				}
-				known = &c
-			}
-			return *known, nil
-		}}
+		m = &o.query.metrics[i]
 		c := &chart{metric: m}
 		if c.grid, err = l.grid(m); err != nil {
 			return nil, err
