@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sys/unix"
 
 	"github.com/tscache/tscache/internal/protocol"
 )
@@ -66,7 +67,16 @@ func (c *conn) fail(err error) {
 	}
 }
 
+// maxUnsent bounds what the kernel queues for a client beyond its window. At the default of
+// megabytes, a thousand stalled readers use up the memory that all TCP on the machine shares.
+const maxUnsent = 256 << 10
+
 func (c *conn) start() {
+	if _, ok := underTLS(c.nc).(*net.TCPConn); ok && c.socket != nil {
+		_ = c.socket.Control(func(fd uintptr) {
+			_ = unix.SetsockoptInt(int(fd), unix.IPPROTO_TCP, unix.TCP_NOTSENT_LOWAT, maxUnsent)
+		})
+	}
 	if secure, ok := c.nc.(*tls.Conn); ok {
 		_ = secure.SetDeadline(time.Now().Add(c.s.cfg.SlowTimeout))
 		if c.s.draining() {

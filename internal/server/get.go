@@ -77,29 +77,55 @@ func (c *conn) anyItem(keys []byte) bool {
 const headRoom = 512
 
 func (c *conn) getItem(cmd *protocol.Command, head *protocol.Value) error {
-	key, touch := string(head.Key), cmd.Verb == protocol.Gat || cmd.Verb == protocol.Gats
+	key, gate := string(head.Key), c.s.readers
 	if _, size, _ := c.s.engine.StatItem(key); size > small {
-		room := int64(size) + headRoom
-		if !c.borrow(roomFor(room)) {
+		return c.sendLargeItem(cmd, key, head, int64(size)+headRoom)
+	}
+	if touches(cmd) {
+		gate = c.s.writers
+	}
+	c.enter(gate)
+	defer gate.leave()
+	c.reserve(outputSize)
+	return c.addItem(cmd, key, head)
+}
+
+func touches(cmd *protocol.Command) bool {
+	return cmd.Verb == protocol.Gat || cmd.Verb == protocol.Gats
+}
+
+// sendLargeItem sends an item under a loan. After it has parked it reads the item again, which must not have changed.
+func (c *conn) sendLargeItem(cmd *protocol.Command, key string, head *protocol.Value, room int64) error {
+	loan := roomFor(room)
+	if !c.borrow(loan) {
+		return c.err
+	}
+	c.reserve(room)
+	err := c.addItem(cmd, key, head)
+	for sent, wait := int64(0), briefly; c.deliver(&sent, wait); wait = min(2*wait, holdTime) {
+		if c.repay(loan); !c.borrow(loan) {
 			return c.err
 		}
-		defer c.repay(roomFor(room))
 		c.reserve(room)
-	} else {
-		gate := c.s.readers
-		if touch {
-			gate = c.s.writers
+		line := protocol.AppendValue(c.out, head)
+		item, found, err := c.s.engine.GetItem(c.s.ctx, key, line)
+		if !found || err != nil || item.CAS != head.CAS || int64(len(item.Value)-len(line)) != head.Bytes {
+			c.fail(engine.ErrChanged)
+			break
 		}
-		c.enter(gate)
-		defer gate.leave()
-		c.reserve(outputSize)
+		c.out = append(item.Value, "\r\n"...)
 	}
+	c.repay(loan)
+	return err
+}
+
+func (c *conn) addItem(cmd *protocol.Command, key string, head *protocol.Value) error {
 	var (
 		item  engine.Item
 		found bool
 		err   error
 	)
-	if touch {
+	if touches(cmd) {
 		lock := c.s.keys.of(key)
 		lock.Lock()
 		// If the new exptime is refused the item is gone, but what was read is still right.

@@ -3,6 +3,7 @@ package server
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -74,10 +75,15 @@ func TestManyRanges(t *testing.T) {
 
 // Together the stalled clients would hold all the memory many times over. Nobody is starved, and nobody dropped.
 func TestStalledClientsMakeWayAndGoOn(t *testing.T) {
-	for _, transport := range []string{"tcp", "tls"} {
-		t.Run(transport, func(t *testing.T) {
-			const n = 400_000
+	for name, transport := range map[string]string{"spooled": "tls", "parked": "tcp"} {
+		t.Run(name, func(t *testing.T) {
+			const n, medium = 300_000, 100_000
 			r := newRigOn(t, transport, Config{})
+			if name == "parked" {
+				r.mu.Lock()
+				r.spool.busy = 0
+				r.mu.Unlock()
+			}
 			healthy := r.dial()
 			key, item := healthy.fill("k", n), pattern(4<<20)
 			healthy.set("item", item)
@@ -85,10 +91,12 @@ func TestStalledClientsMakeWayAndGoOn(t *testing.T) {
 			line := fmt.Sprintf("set line %s 0 49999\r\n", rows(0, 50_000))
 
 			var resume []func()
-			for range 3 {
+			for range 2 {
 				setter, typist, rangeReader, itemReader := r.dial(), r.dial(), r.dial(), r.dial()
 				setter.send(set[:len(set)/2])
 				typist.send(line[:len(line)-10])
+				mediumReader := r.dial()
+				mediumReader.send(fmt.Sprintf("get k 0 %d\r\n", medium-1))
 				rangeReader.send("get " + key + "\r\n")
 				itemReader.send("get item\r\nget item\r\n")
 				resume = append(resume, func() {
@@ -98,6 +106,7 @@ func TestStalledClientsMakeWayAndGoOn(t *testing.T) {
 					assert.Equal(t, "STORED", typist.line())
 					requireSame(t, item, itemReader.value())
 					requireSame(t, item, itemReader.value())
+					requireSame(t, rowsReply(medium), mediumReader.value())
 					requireSame(t, reply, rangeReader.value())
 				})
 			}
@@ -114,6 +123,23 @@ func TestStalledClientsMakeWayAndGoOn(t *testing.T) {
 			requireSame(t, item, healthy.get("late"))
 		})
 	}
+}
+
+func TestParkedReplyIsCutOffIfItsDataChanges(t *testing.T) {
+	r := newRig(t, Config{})
+	r.mu.Lock()
+	r.spool.busy = 0
+	r.mu.Unlock()
+	writer, reader, item := r.dial(), r.dial(), pattern(4<<20)
+	writer.set("k", item)
+	require.Equal(t, "VALUE k 0 4194304", reader.ask("get k"))
+	require.NoError(t, r.engine.Borrow(t.Context(), 1<<40))
+	r.engine.Repay(1 << 40)
+	writer.set("k", make([]byte, len(item)))
+	got, err := io.ReadAll(reader.r)
+	require.NoError(t, err)
+	require.Less(t, len(got), len(item))
+	requireSame(t, item[:len(got)], got)
 }
 
 func TestWithoutASpoolStalledClientsAreDropped(t *testing.T) {

@@ -4,10 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"syscall"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/tscache/tscache/internal/protocol"
 )
@@ -141,26 +138,43 @@ func (c *conn) flush() {
 
 // handOver empties the output buffer and gives it up.
 func (c *conn) handOver(wait time.Duration) {
-	if len(c.out) > 0 {
-		c.send(c.out, wait)
-	}
+	c.send(c.out, wait)
 	c.releaseOutput()
 }
 
-// send writes p, or adds it to the backlog. A caller who holds a loan says how
-// long p may wait for the client while others want the memory.
+// offer writes p and returns what the client has not taken. A caller who holds a
+// loan says how long p may wait while others want the memory.
+func (c *conn) offer(p []byte, wait time.Duration) []byte {
+	if p = c.write(p); len(p) == 0 || wait == 0 {
+		return p
+	}
+	for began, look := time.Now(), wait; ; look = lookTime {
+		c.awaitWritable(look)
+		p = c.write(p)
+		if waited := time.Since(began); len(p) == 0 || waited > holdTime || waited >= wait && c.s.engine.Borrowers() > 0 {
+			return p
+		}
+	}
+}
+
+// deliver hands over the output, which is a value that can be built again, from the byte sent on.
+// If the client is slow and the spool is busy it parks: it drops the rest, and moves sent to where that began.
+func (c *conn) deliver(sent *int64, wait time.Duration) (parked bool) {
+	// A little is left in the backlog, so that the next flush waits until the client reads on.
+	const token = 4 << 10
+	rest := c.offer(c.out[*sent:], wait)
+	if parked = len(rest) > chunkSize && c.s.spool.bytes.Load()+int64(len(rest)) > c.s.spool.busy; parked {
+		*sent, rest = int64(len(c.out)-len(rest)+token), rest[:token]
+	}
+	c.send(rest, 0)
+	c.releaseOutput()
+	return parked
+}
+
+// send offers p, and adds the rest to the backlog.
 func (c *conn) send(p []byte, wait time.Duration) {
-	if c.backlog.size == 0 {
-		if p = c.write(p); len(p) == 0 {
-			return
-		}
-		for began, look := time.Now(), wait; wait > 0 && len(p) > 0; look = lookTime {
-			c.awaitWritable(look)
-			p = c.write(p)
-			if waited := time.Since(began); waited > holdTime || waited >= wait && c.s.engine.Borrowers() > 0 {
-				break
-			}
-		}
+	if c.backlog.size == 0 && len(p) > 0 {
+		p = c.offer(p, wait)
 	}
 	if len(p) == 0 || c.err != nil || c.backlog.write(c.s.backlogs, p) == nil {
 		return
@@ -200,73 +214,4 @@ func (c *conn) writeBacklog(from int64) int64 {
 		c.fail(err)
 	}
 	return int64(len(piece) - len(c.write(piece)))
-}
-
-// write writes what the socket takes without a wait and returns the rest, which is empty once the connection is over.
-func (c *conn) write(p []byte) []byte {
-	if c.err != nil {
-		return nil
-	}
-	c.unsent = p
-	if c.direct {
-		c.fail(c.socket.Write(c.onWritable))
-	} else {
-		c.writeRecords()
-	}
-	rest := c.unsent
-	c.unsent = nil
-	c.pace.moved += len(p) - len(rest)
-	c.s.add(bytesWritten, len(p)-len(rest))
-	if c.err != nil {
-		return nil
-	}
-	return rest
-}
-
-func (c *conn) writeReady(fd uintptr) bool {
-	n, err := writeSocket(fd, c.unsent)
-	if c.unsent = c.unsent[n:]; err != nil && !errors.Is(err, syscall.EAGAIN) && !errors.Is(err, syscall.EINTR) {
-		c.fail(err)
-	}
-	return true
-}
-
-// writeRecords writes through TLS, which does not survive a write that times
-// out. So it starts a record only when the socket has room for it.
-func (c *conn) writeRecords() {
-	const record = 16 << 10
-	_ = c.nc.SetWriteDeadline(time.Now().Add(c.s.cfg.SlowTimeout))
-	for ready := true; len(c.unsent) > 0 && c.err == nil; {
-		if c.socket != nil {
-			c.fail(c.socket.Control(func(fd uintptr) { ready = writable(fd) }))
-		}
-		if !ready {
-			break
-		}
-		n, err := c.nc.Write(c.unsent[:min(len(c.unsent), record)])
-		c.unsent = c.unsent[n:]
-		c.fail(err)
-	}
-	_ = c.nc.SetWriteDeadline(time.Time{})
-}
-
-// awaitWritable waits until the socket has room, or for that long.
-func (c *conn) awaitWritable(wait time.Duration) {
-	now := time.Now()
-	if wait = min(wait, c.patience(now)); c.err != nil || c.socket == nil {
-		return
-	}
-	_ = c.nc.SetWriteDeadline(now.Add(wait))
-	// If the socket has failed, the next write says so.
-	_ = c.socket.Write(writable)
-	_ = c.nc.SetWriteDeadline(time.Time{})
-}
-
-func writable(fd uintptr) bool {
-	for {
-		n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, 0)
-		if !errors.Is(err, unix.EINTR) {
-			return n != 0
-		}
-	}
 }

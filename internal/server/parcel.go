@@ -21,6 +21,8 @@ type spool struct {
 	dir   string
 	log   *zap.Logger
 	bytes atomic.Int64
+	// busy is the size from which replies that can be built again are not spooled.
+	busy int64
 }
 
 var spoolWarnings = rate.Sometimes{Interval: time.Minute}

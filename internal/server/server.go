@@ -85,7 +85,7 @@ func New(e *engine.Engine, cfg Config) (*Server, error) {
 		readers: make(gate, 48), writers: make(gate, 8), huge: make(gate, runtime.GOMAXPROCS(0)), refusals: make(gate, 64),
 		values: newAllowance(allowanceSize), backlogs: newAllowance(allowanceSize),
 		lines:     newAllowance(max(allowanceSize, 2*roomFor(cfg.MaxLine+2))),
-		spool:     spool{dir: cfg.SpoolDir, log: cfg.Logger},
+		spool:     spool{dir: cfg.SpoolDir, log: cfg.Logger, busy: 128 << 20},
 		listeners: map[net.Listener]struct{}{}, conns: map[*conn]struct{}{},
 	}
 	if err := s.ReloadAuth(); err != nil {

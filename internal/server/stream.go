@@ -27,27 +27,31 @@ func (b *body) sendLarge(head *protocol.Value) error {
 		return b.sendRollup(head)
 	}
 	loan, whole, err := b.borrowAndCount(head)
-	if whole || err != nil {
-		b.c.repay(loan)
+	c, sent := b.c, int64(0)
+	if err != nil || whole && !c.deliver(&sent, briefly) {
+		c.repay(loan)
 		return err
 	}
 	// A parked stream holds no loan. It goes on by encoding again what was sent, so
 	// it waits longer for its client each time before it makes way.
-	c, sent := b.c, int64(0)
-	for wait := briefly; ; wait = min(2*wait, holdTime) {
+	for wait, parked := briefly, whole; ; wait, parked = min(2*wait, holdTime), true {
+		if parked {
+			c.repay(loan)
+			if loan = b.borrow(streamBuffer, 0); loan == 0 {
+				return c.err
+			}
+		}
 		err := b.stream(head, &sent, func(chunk []byte) error {
 			if c.send(chunk, wait); c.backlog.size > 0 {
 				return errParked
 			}
 			return c.err
 		})
-		if c.repay(loan); !errors.Is(err, errParked) {
-			// The header has promised bytes that cannot be had, and there is no way to say so.
+		if !errors.Is(err, errParked) {
+			// After an error the header has promised bytes that cannot be had, and there is no way to say so.
 			c.fail(err)
+			c.repay(loan)
 			return err
-		}
-		if loan = b.borrow(streamBuffer, 0); loan == 0 {
-			return c.err
 		}
 	}
 }
