@@ -4,11 +4,14 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/tscache/tscache/internal/proxy/proxytest"
 )
 
 var (
@@ -38,6 +41,9 @@ func TestRandomQueries(t *testing.T) {
 	}
 }
 
+// largeFloat matches a cell that may be a float too large to show a fraction, and so may differ in its last digits.
+var largeFloat = regexp.MustCompile(`(,-?(?:\d{15,17}|\d{17,}0))\b([,\]])`)
+
 func runSession(b *bench, g generator, tally map[string]int) (queries int) {
 	topic := g.topic()
 	var statements []string
@@ -53,7 +59,16 @@ func runSession(b *bench, g generator, tally map[string]int) (queries int) {
 		if g.oneIn(10) {
 			params = append(params, "chunked", "true", "chunk_size", g.pick("", "1", "7"))
 		}
-		reply := b.same(strings.ReplaceAll(query, "$range", g.timeRange()), params...)
+		query = strings.ReplaceAll(query, "$range", g.timeRange())
+		ask := func(server string) proxytest.Reply {
+			reply := proxytest.Get(b.t, server+path(query, params...))
+			for range 2 { // neighbours share a comma
+				reply.Body = largeFloat.ReplaceAll(reply.Body, []byte("${1}.0$2"))
+			}
+			return reply
+		}
+		reply := ask(b.URL)
+		proxytest.RequireSame(b.t, ask(b.origin), reply, query)
 		tally[strings.TrimSpace(reply.Outcome()+" "+reply.Detail())]++
 		switch g.IntN(60) {
 		case 0:
