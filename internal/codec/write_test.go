@@ -168,7 +168,7 @@ func TestReplyWithGaps(t *testing.T) {
 	require.Equal(t, result, got, "NaN payloads and bytes that are not UTF-8 are kept")
 	_, err = Decode(data)
 	require.ErrorContains(t, err, `"missing" is not empty`)
-	for n := range len(data) {
+	for n := range data {
 		_, err = new(Decoder).DecodeReply(data[:n])
 		require.ErrorIs(t, err, series.ErrInvalid)
 	}
