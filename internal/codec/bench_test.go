@@ -70,13 +70,6 @@ func BenchmarkFastjsonWeek(b *testing.B) {
 	require.NotZero(b, sum)
 }
 
-func BenchmarkDecodedSizeWeek(b *testing.B) {
-	data := AppendResult(nil, JSON, sample("integers", 2016))
-	for b.Loop() {
-		DecodedSize(data)
-	}
-}
-
 func BenchmarkWriteTwoDays(b *testing.B) {
 	eachEncoding(b, func(b *testing.B, shape string, format Format) {
 		s := &sample(shape, 576).Frame.Series[0]

@@ -167,26 +167,3 @@ func (s *scanner) skipBatches(fields uint64) (rows int) {
 	}
 	return rows
 }
-
-// measureBinary returns the memory that the lists and cells of a binary value can take.
-func (d *Decoder) measureBinary() (size int64) {
-	d.readBinaryHead()
-	for d.record(recordSeries) {
-		d.sized()
-		tags := d.count()
-		for i := uint64(0); d.each(i, tags); i++ {
-			d.sized()
-			d.sized()
-			size += 2 * tagBytes
-		}
-		fields := d.count()
-		for i := uint64(0); d.each(i, fields); i++ {
-			d.sized()
-			size += columnBytes + textBytes
-		}
-		if rows := int64(d.skipBatches(fields)); d.allowColumns(int(min(fields, 1<<30))) {
-			size += seriesBytes + rows*int64(fields+1)*(cellBytes+textBytes)
-		}
-	}
-	return size
-}

@@ -268,7 +268,7 @@ func TestSparseValuesAreRefusedBeforeTheyAreAllocated(t *testing.T) {
 	}
 }
 
-func TestDecodedSizeBoundsWhatIsAllocated(t *testing.T) {
+func TestTheLimitCountsWhatIsAllocated(t *testing.T) {
 	list := func(n int, format string) string {
 		return repeat(n, func(i int) string { return fmt.Sprintf(format, n-i) })
 	}
@@ -283,8 +283,10 @@ func TestDecodedSizeBoundsWhatIsAllocated(t *testing.T) {
 		f, err := Decode([]byte(value))
 		require.NoError(t, err, name)
 		for _, data := range [][]byte{[]byte(value), AppendResult(nil, Binary, series.Result{Frame: f})} {
-			require.LessOrEqual(t, allocatedBy(func() { _, err = Decode(data) }), DecodedSize(data), name)
+			var d Decoder
+			allocated := allocatedBy(func() { _, err = d.Decode(data) })
 			require.NoError(t, err, name)
+			require.InEpsilon(t, allocated, d.used, 0.4, name)
 		}
 	}
 }

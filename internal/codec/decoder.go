@@ -3,7 +3,6 @@
 package codec
 
 import (
-	"bytes"
 	"cmp"
 	"fmt"
 
@@ -26,7 +25,8 @@ type Limits struct {
 	Depth int
 	// Columns is how many columns a series may have, its time included.
 	Columns int
-	// Bytes is how much memory the decoded frame may take.
+	// Bytes is how much memory the decoded frame may take. It is checked before the memory is taken, so
+	// a caller can start low and try again. Scratch space comes on top: up to the longest cell, and four bytes for each row out of order.
 	Bytes int64
 }
 
@@ -120,27 +120,6 @@ func (d *Decoder) allowColumns(n int) bool {
 		d.failf("too many columns: the limit is %d", d.maxColumns)
 	}
 	return d.err == nil
-}
-
-// DecodedSize returns an upper bound of the memory that decoding data takes, at
-// a small part of the cost. Only the nulls that pad a series given several times
-// with different columns are left out; Limits.Bytes bounds those.
-func DecodedSize(data []byte) int64 {
-	const fixed = 16 << 10
-	d := Decoder{Limits: Limits{Depth: 1 << 10, Columns: 1 << 16}}
-	d.begin(data)
-	// Text is held once in the frame and once while it is unescaped, in chunks that may be part empty.
-	size := fixed + 3*int64(len(data))
-	if isBinary(data) {
-		return size + d.measureBinary()
-	}
-	d.skipByteOrderMark()
-	if d.atObjects() {
-		rows := int64(d.surveyObjects())
-		return size + (rows*(cellBytes+textBytes)+2*columnBytes)*int64(len(d.names))
-	}
-	count := func(c byte) int64 { return int64(bytes.Count(data, []byte{c})) }
-	return size + (count(',')+1)*(cellBytes+textBytes) + count('"')*columnBytes/2 + count('{')*seriesBytes
 }
 
 const errIncomplete = invalidError(`the value is a partial reply: its "missing" is not empty`)

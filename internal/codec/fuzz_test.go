@@ -194,7 +194,6 @@ func FuzzJSON(f *testing.F) {
 		if isBinary(data) {
 			return
 		}
-		DecodedSize(data)
 		d := Decoder{Limits: fuzzLimits}
 		frame, err := d.Decode(append(slices.Clip(data), farFromTheEnd[:len(data)%2*len(farFromTheEnd)]...))
 		text := bytes.Trim(bytes.TrimPrefix(bytes.TrimLeft(data, " \t\r\n"), []byte("\ufeff")), " \t\r\n")
@@ -222,7 +221,6 @@ func FuzzBinary(f *testing.F) {
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		data := append([]byte(binaryMagic), body...)
-		require.Positive(t, DecodedSize(data))
 		d := Decoder{Limits: fuzzLimits}
 		result, err := d.DecodeReply(data)
 		if err != nil {
