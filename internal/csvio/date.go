@@ -64,6 +64,24 @@ func parseSpelling(cell string) (spelling, bool) {
 	return s, s.readDay(cell)
 }
 
+// parseISO is a short cut past the patterns for the spelling that nearly all large files have.
+func parseISO(cell string) (spelling, bool) {
+	const shape = "0000-00-00T00:00:00Z"
+	if len(cell) != len(shape) && len(cell) != len(shape)-1 {
+		return spelling{}, false
+	}
+	for i := range len(cell) {
+		c, want := cell[i], shape[i]
+		if c != want && (want != '0' || c < '0' || c > '9') && (want != 'T' || c != ' ') {
+			return spelling{}, false
+		}
+	}
+	return spelling{
+		year: atoi(cell[:4]), month: atoi(cell[5:7]), day: atoi(cell[8:10]),
+		clock: clock{hour: atoi(cell[11:13]), minute: atoi(cell[14:16]), second: atoi(cell[17:19])}, zone: cell[19:],
+	}, true
+}
+
 func (s *spelling) readDay(text string) bool {
 	var numbers []string
 	for _, word := range strings.FieldsFunc(strings.ToLower(text), func(r rune) bool { return strings.ContainsRune(" ,./-年月日", r) }) {

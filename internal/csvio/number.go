@@ -16,6 +16,9 @@ const groupMarks = " '\u00a0\u2009\u202f\u2019"
 // are a code, such as 007, and not a number. Only a dressed number may have groups, full-width digits or an
 // accountant's minus.
 func plainNumber(cell string, decimal byte, dressed bool) (string, bool) {
+	if cell != "" && cell[0] != '0' && allDigits(cell) {
+		return cell, true
+	}
 	if dressed {
 		cell = undress(cell)
 	}

@@ -27,10 +27,13 @@ type Time struct {
 
 // Parse reads an integer or a date.
 func (d Dates) Parse(text string) (Time, error) {
-	if t, ok, err := parseInteger(text); ok {
-		return Time{Value: t}, err
+	s, ok := parseISO(text)
+	if !ok {
+		if t, isNumber, err := parseInteger(text); isNumber {
+			return Time{Value: t}, err
+		}
+		s, ok = parseSpelling(text)
 	}
-	s, ok := parseSpelling(text)
 	if !ok {
 		return Time{}, fmt.Errorf("%.60q is not a time: want an integer or a date such as 2024-01-02T15:04:05Z", text)
 	}
@@ -139,6 +142,9 @@ func (d Dates) place(wall time.Time, zone string) (time.Time, error) {
 		return wall.Add(-offset), nil
 	}
 	location := cmp.Or(d.Zone, time.UTC)
+	if location == time.UTC && zone == "" {
+		return wall, nil
+	}
 	var moments []time.Time
 	for _, near := range []time.Duration{-24 * time.Hour, 24 * time.Hour} {
 		_, offset := wall.Add(near).In(location).Zone()
@@ -181,7 +187,9 @@ func parseOffset(zone string) (time.Duration, bool) {
 
 // ParseZone reads a name such as Europe/Paris or Local, or an offset such as +01:00.
 func ParseZone(name string) (*time.Location, error) {
-	if offset, ok := parseOffset(strings.ToUpper(name)); ok {
+	if offset, ok := parseOffset(strings.ToUpper(name)); ok && offset == 0 {
+		return time.UTC, nil
+	} else if ok {
 		return time.FixedZone(name, int(offset/time.Second)), nil
 	}
 	if strings.EqualFold(name, "local") {
