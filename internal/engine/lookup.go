@@ -129,18 +129,22 @@ func (v *View) plan(k *index.Key, r, within series.Range, now int64) {
 	}
 }
 
-// noteHits tells the policy which slabs a read needs, whether or not their blocks are cached. The caller holds mu.
+// noteHits tells the policy each slab's share of a read, whether or not its blocks are cached. The caller holds mu.
 func (e *Engine) noteHits(spans []compaction.Span) {
 	if len(spans) == 0 {
 		return
 	}
-	var seen [32]uint32 // a slab counts once for a read, or nearly so
+	var total, inSlab float64
+	for _, span := range spans {
+		total += float64(span.Size)
+	}
 	e.policyMu.Lock()
 	defer e.policyMu.Unlock()
-	for _, span := range spans {
-		if id := span.Slab.ID; seen[id%32] != id+1 {
-			seen[id%32] = id + 1
-			e.policy.Hit(id)
+	for i, span := range spans {
+		inSlab += float64(span.Size)
+		if i+1 == len(spans) || spans[i+1].Slab.ID != span.Slab.ID {
+			e.policy.Hit(span.Slab.ID, inSlab/max(1, total))
+			inSlab = 0
 		}
 	}
 }

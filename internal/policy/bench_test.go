@@ -31,7 +31,7 @@ func benchmarkSizes(b *testing.B, op func(p *Policy, rng *rand.Rand)) {
 
 var benchGhost = &simGhost{r: series.All()}
 
-func hitAny(p *Policy, rng *rand.Rand) { p.Hit(rng.Uint32N(uint32(len(p.slabs)))) }
+func hitAny(p *Policy, rng *rand.Rand) { p.Hit(rng.Uint32N(uint32(len(p.slabs))), 1) }
 
 // replace evicts a slab and writes one, whose data is old one time in four.
 func replace(p *Policy, rng *rand.Rand) {

@@ -123,12 +123,9 @@ func (p *Policy) Inherit(id uint32, from []uint32) {
 	}
 }
 
-// Hit records a read that the slab served alone, from the device or from the block cache.
-func (p *Policy) Hit(id uint32) { p.HitShare(id, 1) }
-
-// HitShare records a read of which the slab served a share, from 0 to 1. Counted whole, slabs that hold scraps of
-// many ranges would look hotter than those that hold the bulk.
-func (p *Policy) HitShare(id uint32, share float64) {
+// Hit records a read, from the device or from the block cache, of which the slab served a share from 0 to 1.
+// Counted whole, slabs that hold scraps of many ranges would look hotter than those that hold the bulk.
+func (p *Policy) Hit(id uint32, share float64) {
 	s := &p.slabs[id]
 	if s.place == inLRU {
 		p.lru.moveToBack(id)

@@ -63,7 +63,7 @@ func TestRandomCalls(t *testing.T) {
 				case 6:
 					p.Miss(nameKey([]string{"a", "b"}[step/2000%2]), series.All())
 				default:
-					p.HitShare(id, rng.Float64())
+					p.Hit(id, rng.Float64())
 				}
 				if step%97 == 0 {
 					checkStructure(t, p, present)

@@ -85,7 +85,7 @@ func (s *scenario) run(command string, args []string) string {
 		s.run("remove", args[2:])
 	case "hit":
 		for _, name := range args {
-			s.p.Hit(s.id(name))
+			s.p.Hit(s.id(name), 1)
 		}
 	case "miss":
 		for _, name := range args {

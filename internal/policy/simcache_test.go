@@ -13,7 +13,7 @@ import (
 type rule interface {
 	Add(id uint32, dataTime int64, g Ghost)
 	Inherit(id uint32, from []uint32)
-	HitShare(id uint32, share float64)
+	Hit(id uint32, share float64)
 	Miss(key [20]byte, r series.Range)
 	Remove(id uint32)
 	Evict() (uint32, bool)
@@ -93,7 +93,7 @@ func (c *simCache) get(q query) float64 {
 	slices.Sort(c.touched)
 	for ids := c.touched; len(ids) > 0; {
 		units, _ := slices.BinarySearch(ids, ids[0]+1)
-		c.rule.HitShare(ids[0], float64(units)/float64(served))
+		c.rule.Hit(ids[0], float64(units)/float64(served))
 		ids = ids[units:]
 	}
 	if !hit {
