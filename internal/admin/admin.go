@@ -15,6 +15,7 @@ import (
 
 	"github.com/tscache/tscache/internal/engine"
 	"github.com/tscache/tscache/internal/proxy"
+	"github.com/tscache/tscache/internal/server"
 	"github.com/tscache/tscache/series"
 )
 
@@ -47,6 +48,8 @@ type Config struct {
 
 	// Engine is nil for a proxy on a shared cache.
 	Engine Engine
+	// Server is the memcached listener, if there is one.
+	Server *server.Server
 	// Proxy, if set, takes the purges and the lookups of keys, which are then queries.
 	Proxy   Proxy
 	Latency *Latency

@@ -25,6 +25,9 @@ func (s *Server) collect(ch chan<- prometheus.Metric) {
 	if s.config.Engine != nil {
 		collectEngine(m, s.config.Engine.Stats())
 	}
+	if s.config.Server != nil {
+		collectServer(m, s.config.Server.Stats())
+	}
 	if s.config.Proxy != nil {
 		collectProxy(m, s.config.Proxy.Stats())
 	}

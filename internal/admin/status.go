@@ -10,13 +10,14 @@ import (
 
 // status is what the page polls. Counters only grow; the page makes rates of them.
 type status struct {
-	Role          string       `json:"role"`
-	Version       string       `json:"version"`
-	UptimeSeconds float64      `json:"uptimeSeconds"`
-	Draining      bool         `json:"draining"`
-	Traffic       traffic      `json:"traffic"`
-	Cache         *cacheStatus `json:"cache,omitempty"`
-	Proxy         *proxyStatus `json:"proxy,omitempty"`
+	Role          string        `json:"role"`
+	Version       string        `json:"version"`
+	UptimeSeconds float64       `json:"uptimeSeconds"`
+	Draining      bool          `json:"draining"`
+	Traffic       traffic       `json:"traffic"`
+	Cache         *cacheStatus  `json:"cache,omitempty"`
+	Server        *serverStatus `json:"server,omitempty"`
+	Proxy         *proxyStatus  `json:"proxy,omitempty"`
 }
 
 // traffic counts what clients asked: reads for a server, queries for a proxy.
@@ -31,7 +32,6 @@ type traffic struct {
 type cacheStatus struct {
 	Keys               int64   `json:"keys"`
 	Ranges             int64   `json:"ranges"`
-	Sets               uint64  `json:"sets"`
 	LiveBytes          int64   `json:"liveBytes"`
 	DeviceBytes        int64   `json:"deviceBytes"`
 	FlashWrittenBytes  uint64  `json:"flashWrittenBytes"`
@@ -51,7 +51,6 @@ func newCacheStatus(s engine.Stats) *cacheStatus {
 	return &cacheStatus{
 		Keys:               s.Keys,
 		Ranges:             s.Ranges,
-		Sets:               s.Sets,
 		LiveBytes:          s.LiveBytes,
 		DeviceBytes:        s.DeviceBytes,
 		FlashWrittenBytes:  s.FlashBytesWritten,
@@ -66,6 +65,11 @@ func newCacheStatus(s engine.Stats) *cacheStatus {
 		WriteLimited:       s.WriteLimited,
 		DeviceError:        s.DeviceError,
 	}
+}
+
+type serverStatus struct {
+	Connections      int64  `json:"connections"`
+	TotalConnections uint64 `json:"totalConnections"`
 }
 
 type proxyStatus struct {
@@ -116,9 +120,12 @@ func (s *Server) serveStatus(w http.ResponseWriter, _ *http.Request) {
 		Draining:      s.draining.Load(),
 	}
 	if s.config.Engine != nil {
-		stats := s.config.Engine.Stats()
-		reply.Cache = newCacheStatus(stats)
-		reply.Traffic = traffic{Hits: stats.Hits, PartialHits: stats.PartialHits, Misses: stats.Misses}
+		reply.Cache = newCacheStatus(s.config.Engine.Stats())
+	}
+	if s.config.Server != nil {
+		stats := s.config.Server.Stats()
+		reply.Server = &serverStatus{Connections: stats.Connections, TotalConnections: stats.TotalConnections}
+		reply.Traffic = traffic{Hits: stats.Hits, PartialHits: stats.PartialHits, Misses: stats.Misses, SentBytes: stats.BytesWritten}
 	}
 	if s.config.Proxy != nil {
 		reply.addProxy(s.config.Proxy)

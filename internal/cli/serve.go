@@ -57,6 +57,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) error {
 			return app{}, err
 		}
 		d.onReload(s.ReloadAuth)
+		d.report.Server = s
 		return app{service: s, authenticated: c.AuthFile != ""}, nil
 	})
 }
