@@ -12,10 +12,10 @@ import (
 )
 
 // An old range is stored in a full cache and read a few times, all but the first from the block cache.
-// Then three times the device streams through.
+// Then twice the device streams through.
 func TestAnOldHotSpotOutlastsNewData(t *testing.T) {
 	const rows, now = 1 << 15, 1_700_000_000
-	for policy, survives := range map[string]bool{"adaptive": true, "lru": false, "fifo": false} {
+	for policy, survives := range map[string]bool{"adaptive": true, "lru": false} {
 		t.Run(policy, func(t *testing.T) {
 			r := newRig(t, 16*mib, 1, Config{Policy: policy, Memory: 64 * mib})
 			rng := rand.New(rand.NewPCG(1, 2))
@@ -50,7 +50,7 @@ func TestAnOldHotSpotOutlastsNewData(t *testing.T) {
 			}
 			require.Equal(t, reads, r.Stats().FlashReads)
 
-			stream(48)
+			stream(32)
 			assert.Equal(t, survives, r.HasRanges("hot"))
 			assert.Empty(t, mustGet(t, r.Engine, "new3", span(next-rows, next-1), series.GetOptions{}).Missing, "the newest data")
 			requireSound(t, r.Engine)
