@@ -18,6 +18,7 @@ type commands struct {
 	Config string `placeholder:"FILE" help:"Read flags from this YAML file."`
 
 	Serve      serveCmd      `cmd:"" set:"listen=127.0.0.1:11211" set:"admin=127.0.0.1:11280" help:"Run the cache server."`
+	Proxy      proxyCmd      `cmd:"" set:"listen=127.0.0.1:11290" set:"admin=127.0.0.1:11291" help:"Run a read-through cache in front of a database."`
 	Set        setCmd        `cmd:"" help:"Store the rows of a JSON or CSV file. An end of the range that is left out comes from the rows."`
 	Get        getCmd        `cmd:"" help:"Print a range, or all that a key holds. Exits with 3 on a miss and 4 on a partial hit."`
 	Stats      statsCmd      `cmd:"" help:"Print a server's counters."`

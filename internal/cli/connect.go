@@ -34,17 +34,9 @@ func (f *clientFlags) use(fn func(*client.Client) error) error {
 	if !strings.Contains(f.Server, ":") {
 		config.Addr = net.JoinHostPort(f.Server, "11211")
 	}
-	if f.TLS || f.TLSCA != "" {
-		config.TLS = &tls.Config{MinVersion: tls.VersionTLS12}
-	}
-	if f.TLSCA != "" {
-		pem, err := os.ReadFile(f.TLSCA)
-		if err != nil {
-			return fmt.Errorf("--tls-ca: %w", err)
-		}
-		if config.TLS.RootCAs = x509.NewCertPool(); !config.TLS.RootCAs.AppendCertsFromPEM(pem) {
-			return fmt.Errorf("--tls-ca: %s holds no PEM certificate", f.TLSCA)
-		}
+	var err error
+	if config.TLS, err = trusting("--tls-ca", f.TLSCA, f.TLS); err != nil {
+		return err
 	}
 	c, err := client.New(config)
 	if err != nil {
@@ -61,4 +53,23 @@ func (f *clientFlags) use(fn func(*client.Client) error) error {
 	default:
 		return err
 	}
+}
+
+// trusting returns TLS settings that trust a flag's file or else, if asked for, the system's authorities. Otherwise it returns nil.
+func trusting(flag, file string, system bool) (*tls.Config, error) {
+	if file == "" && !system {
+		return nil, nil
+	}
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if file == "" {
+		return config, nil
+	}
+	pem, err := os.ReadFile(file)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", flag, err)
+	}
+	if config.RootCAs = x509.NewCertPool(); !config.RootCAs.AppendCertsFromPEM(pem) {
+		return nil, fmt.Errorf("%s: %s holds no PEM certificate", flag, file)
+	}
+	return config, nil
 }

@@ -10,12 +10,13 @@ import (
 	"github.com/tscache/tscache/internal/engine"
 )
 
-// openCache opens the engine, which is closed after the service has drained.
-func (d *daemon) openCache() (*engine.Engine, error) {
+// openCache opens the engine with its share of --memory. It is closed after the service has drained.
+func (d *daemon) openCache(memory byteSize) (*engine.Engine, error) {
 	config, err := d.flags.Cache.config(d.role, d.log)
 	if err != nil {
 		return nil, err
 	}
+	config.Memory = int64(memory)
 	cache, err := engine.Open(config)
 	if err != nil {
 		return nil, err

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -42,7 +43,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) error {
 		return fmt.Errorf("--auth-file: %w", err)
 	}
 	return c.Daemon.run(ctx, con, "serve", func(d *daemon) (app, error) {
-		cache, err := d.openCache()
+		cache, err := d.openCache(c.Daemon.Cache.Memory)
 		if err != nil {
 			return app{}, err
 		}
@@ -50,7 +51,7 @@ func (c *serveCmd) Run(ctx context.Context, con *console) error {
 		s, err := server.New(cache, server.Config{
 			MaxLine: int64(c.MaxLine), MaxValue: int64(c.MaxValue), MaxReply: int64(c.MaxReply),
 			MaxDepth: int(c.MaxDepth), MaxColumns: int(c.MaxColumns), MaxConnections: int(c.MaxConnections),
-			IdleTimeout: c.IdleTimeout, SlowTimeout: c.SlowTimeout, AuthFile: c.AuthFile, SpoolDir: c.spoolDir(),
+			IdleTimeout: c.IdleTimeout, SlowTimeout: c.SlowTimeout, AuthFile: c.AuthFile, SpoolDir: cmp.Or(c.SpoolDir, d.deviceFolder()),
 			Version: v, Logger: d.log, Observe: d.report.Latency.Observe,
 		})
 		if err != nil {
@@ -62,12 +63,9 @@ func (c *serveCmd) Run(ctx context.Context, con *console) error {
 	})
 }
 
-// spoolDir prefers the device's folder, because the temporary one is often memory.
-func (c *serveCmd) spoolDir() string {
-	if c.SpoolDir != "" {
-		return c.SpoolDir
-	}
-	device, _ := devicePath(c.Daemon.Cache.Device, "serve") // It has been opened by now.
+// deviceFolder is the place to spool in, or "". It is preferred because the temporary folder is often memory.
+func (d *daemon) deviceFolder() string {
+	device, _ := devicePath(d.flags.Cache.Device, d.role) // It has been opened by now.
 	if info, err := os.Stat(device); err != nil || !info.Mode().IsRegular() || unix.Access(filepath.Dir(device), unix.W_OK) != nil {
 		return ""
 	}

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+
+	"github.com/tscache/tscache/internal/engine"
 )
 
 // Config says what a proxy stands in front of and how it behaves. Start from Defaults.
@@ -17,7 +19,8 @@ type Config struct {
 	// OriginTLS replaces the system's settings for an HTTPS origin.
 	OriginTLS *tls.Config
 
-	// Shared is a cache that other proxies may use too.
+	// The cache is either Engine, opened with EngineMemory and used by nobody else, or Shared.
+	Engine *engine.Engine
 	Shared Store
 	// Memory is the process's --memory.
 	Memory int64
@@ -79,8 +82,8 @@ func (c *Config) complete() error {
 	switch {
 	case c.Kind == nil:
 		return errors.New("no kind of database")
-	case c.Shared == nil:
-		return errors.New("no cache")
+	case (c.Engine == nil) == (c.Shared == nil):
+		return errors.New("there must be one cache, embedded or shared")
 	case c.Memory < leastMemory:
 		return errors.New("memory must be at least 16MiB")
 	case c.Settle < 0 || c.MaxStaleness < 0 || c.TTL < 0:

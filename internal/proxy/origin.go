@@ -1,6 +1,7 @@
 package proxy
 
 import (
+	"errors"
 	"net"
 	"net/http"
 	"net/url"
@@ -21,6 +22,18 @@ type origin struct {
 	transport      *http.Transport
 	slots          chan struct{}
 	skew           atomic.Int64 // its clock minus ours, in nanoseconds
+}
+
+// ParseOrigin checks the URL of an origin. Its errors leave the URL out, which may hold a password.
+func ParseOrigin(text string) (*url.URL, error) {
+	target, err := url.Parse(text)
+	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
+		return nil, errors.New("want an http:// or https:// URL")
+	}
+	if target.RawQuery != "" || target.Fragment != "" {
+		return nil, errors.New("the URL may have a path, but no query or fragment")
+	}
+	return target, nil
 }
 
 func newOrigin(target *url.URL, cfg *Config) *origin {

@@ -8,10 +8,8 @@ package proxy
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/http"
-	"net/url"
 	"sync"
 
 	"go.uber.org/zap"
@@ -55,12 +53,9 @@ type Proxy struct {
 
 // New returns a proxy. It does not contact the origin.
 func New(cfg Config) (*Proxy, error) {
-	target, err := url.Parse(cfg.Origin)
-	if err != nil || target.Host == "" || target.Scheme != "http" && target.Scheme != "https" {
-		return nil, errors.New("the origin must be an http:// or https:// URL")
-	}
-	if target.RawQuery != "" || target.Fragment != "" {
-		return nil, errors.New("the origin's URL may have a path, but no query or fragment")
+	target, err := ParseOrigin(cfg.Origin)
+	if err != nil {
+		return nil, fmt.Errorf("the origin: %w", err)
 	}
 	if err := cfg.complete(); err != nil {
 		return nil, fmt.Errorf("proxy settings: %w", err)

@@ -3,10 +3,12 @@ package proxy
 import (
 	"bytes"
 	"context"
+	"errors"
 	"io"
 	"mime"
 	"net/http"
 	"net/url"
+	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -51,12 +53,32 @@ type Request struct {
 }
 
 func (p *Proxy) newRequest(w http.ResponseWriter, in *http.Request) *Request {
+	if in.Body != nil && in.Body != http.NoBody {
+		in = in.WithContext(in.Context()) // a copy, since the server looks at the body that it made
+		in.Body = clientBody{in.Body, http.NewResponseController(w), p.cfg.Timeout}
+	}
 	return &Request{
 		HTTP: in, proxy: p, w: w, began: time.Now(), path: in.URL.Path,
 		header:  callerHeader(in.Header),
 		refetch: hasDirective(in.Header, "no-cache", "max-age=0") || in.Header.Get("Pragma") == "no-cache",
 		ahead:   parseOptIn(in.Header.Get(readAheadHeader)),
 	}
+}
+
+// clientBody gives up on a client that stops sending.
+type clientBody struct {
+	io.ReadCloser
+	control  *http.ResponseController
+	patience time.Duration
+}
+
+func (c clientBody) Read(b []byte) (int, error) {
+	_ = c.control.SetReadDeadline(time.Now().Add(c.patience)) // a body without deadlines has no client to stall
+	n, err := c.ReadCloser.Read(b)
+	if !errors.Is(err, os.ErrDeadlineExceeded) {
+		_ = c.control.SetReadDeadline(time.Time{})
+	}
+	return n, err
 }
 
 // hasDirective reports whether Cache-Control has one of the names.
@@ -99,7 +121,8 @@ func (r *Request) Body() ([]byte, error) {
 	if r.content != nil || r.HTTP.Body == nil || r.HTTP.Body == http.NoBody {
 		return r.content, nil
 	}
-	if r.HTTP.ContentLength > maxRequestBody {
+	const small = 16 << 10
+	if size := r.HTTP.ContentLength; size > maxRequestBody || size > small && r.Hold(2*size) != nil {
 		return nil, ErrTooLarge
 	}
 	rest := r.HTTP.Body

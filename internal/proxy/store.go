@@ -34,6 +34,9 @@ type reading interface {
 }
 
 func (p *Proxy) openStore() store {
+	if p.cfg.Engine != nil {
+		return embeddedStore{p.cfg.Engine}
+	}
 	return newSharedStore(p)
 }
 

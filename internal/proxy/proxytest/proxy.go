@@ -3,12 +3,14 @@ package proxytest
 
 import (
 	"net/http/httptest"
+	"path/filepath"
 	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/tscache/tscache/internal/engine"
 	"github.com/tscache/tscache/internal/proxy"
 )
 
@@ -19,6 +21,7 @@ type Proxy struct {
 
 	t      testing.TB
 	cfg    proxy.Config
+	device string
 	server *httptest.Server
 	ahead  atomic.Int64
 }
@@ -31,9 +34,7 @@ func Start(t testing.TB, kind proxy.Kind, origin string, adjust ...func(*proxy.C
 	for _, change := range adjust {
 		change(&p.cfg)
 	}
-	if p.cfg.Shared == nil {
-		p.cfg.Shared = NewStore(p.cfg.Now)
-	}
+	p.device = filepath.Join(t.TempDir(), "cache.img")
 	p.start()
 	t.Cleanup(p.stop)
 	return p
@@ -41,6 +42,10 @@ func Start(t testing.TB, kind proxy.Kind, origin string, adjust ...func(*proxy.C
 
 func (p *Proxy) start() {
 	var err error
+	if p.cfg.Shared == nil {
+		p.cfg.Engine, err = engine.Open(engine.Config{Device: p.device, Size: 64 << 20, Memory: proxy.EngineMemory(p.cfg.Memory), Now: p.cfg.Now})
+		require.NoError(p.t, err)
+	}
 	p.Proxy, err = proxy.New(p.cfg)
 	require.NoError(p.t, err)
 	p.server = httptest.NewServer(p.Proxy)
@@ -50,6 +55,9 @@ func (p *Proxy) start() {
 func (p *Proxy) stop() {
 	p.server.Close()
 	p.Close()
+	if p.cfg.Engine != nil {
+		require.NoError(p.t, p.cfg.Engine.Close())
+	}
 	require.Zero(p.t, p.Stats().HeldBytes, "memory that answers held was not given back")
 }
 
