@@ -20,15 +20,15 @@ var decimalScales = func() (table [64]struct{ short, widen uint64 }) {
 	return table
 }()
 
-// putDecimal writes the shortest decimal that reads back as f, with at least one digit after
-// the point. It returns 0 unless f is zero or its size is from 2^-11 to 2^52: there the fraction
-// fits 64 bits, so one multiplication finds exactly the digits that strconv would.
-func putDecimal(b []byte, at int, f float64) int {
+// putFloat writes the shortest decimal that reads back as f, with at least one digit after the
+// point. For sizes from 2^-11 to 2^52 the fraction fits 64 bits, so one multiplication finds
+// exactly the digits that strconv would. The others are left to strconv.
+func putFloat(b []byte, at int, f float64) int {
 	word := math.Float64bits(f)
 	mantissa, s := word&(1<<52-1)|1<<52, 1075-word>>52&0x7ff
 	if s-1 >= 63 {
 		if word<<1 != 0 {
-			return 0
+			return putOtherFloat(b, at, f)
 		}
 		mantissa, s = 0, 1
 	}
@@ -73,7 +73,7 @@ func putDecimal(b []byte, at int, f float64) int {
 	return at + 21 - trailingZeroDigits(uint64(fourDigits[decimals*10])<<32)
 }
 
-// putOtherFloat writes the floats that putDecimal does not.
+// putOtherFloat writes the floats that putFloat leaves to strconv.
 func putOtherFloat(b []byte, at int, f float64) int {
 	switch size := math.Abs(f); {
 	case math.IsNaN(f) || math.IsInf(f, 0):
@@ -90,19 +90,16 @@ func putOtherFloat(b []byte, at int, f float64) int {
 // that it stays a float, and NaN and the infinities as strings.
 func AppendFloat(dst []byte, f float64) []byte {
 	b := withRoom(dst, numberRoom)
-	if end := putDecimal(b, len(dst), f); end > 0 {
-		return b[:end]
-	}
-	return b[:putOtherFloat(b, len(dst), f)]
+	return b[:putFloat(b, len(dst), f)]
 }
 
 // AppendDecimal is a faster strconv.AppendFloat(dst, f, 'f', -1, 64).
 func AppendDecimal(dst []byte, f float64) []byte {
-	b := withRoom(dst, numberRoom)
-	end := putDecimal(b, len(dst), f)
-	if end == 0 {
-		return strconv.AppendFloat(b[:len(dst)], f, 'f', -1, 64)
+	if size := math.Abs(f); !(size >= 1e-6 && size < 1e21 || size == 0) {
+		return strconv.AppendFloat(dst, f, 'f', -1, 64)
 	}
+	b := withRoom(dst, numberRoom)
+	end := putFloat(b, len(dst), f)
 	if b[end-1] == '0' {
 		end -= len(".0")
 	}

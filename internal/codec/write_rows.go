@@ -2,6 +2,7 @@ package codec
 
 import (
 	"math"
+	"math/bits"
 
 	"github.com/tscache/tscache/series"
 )
@@ -24,6 +25,9 @@ type timePrinter struct {
 	size int
 }
 
+// reach is move, if the printer is not there already.
+func (p *timePrinter) reach(t int64) bool { return t >= 0 && uint64(t)-p.base < 1e4 || p.move(t) }
+
 // move readies the printer for t, or returns false for a time that has no leading digits to keep.
 func (p *timePrinter) move(t int64) bool {
 	if t < 1e4 || t > math.MaxInt64-1e4 {
@@ -45,51 +49,41 @@ func rowRoomFor(columns int) int {
 }
 
 func (w *Writer) appendJSONRows(dst []byte, s *series.Series) []byte {
-	cells := w.cells[:0]
+	// Batches of only integers or only floats have loops of their own, which take the usual rows.
+	cells, kind := w.cells[:0], series.KindInt
 	for i := range s.Columns {
-		if c := &s.Columns[i]; c.Kinds[0] == series.KindInt && uniform(c.Kinds) {
-			cells = append(cells, c.Bits)
+		if c := &s.Columns[i]; (i == 0 || c.Kinds[0] == kind) && uniform(c.Kinds) {
+			cells, kind = append(cells, c.Bits), c.Kinds[0]
 		}
 	}
-	if len(cells) == len(s.Columns) && !s.RFC3339 {
-		dst = appendIntegerRows(dst, s.Times, cells)
-	} else {
-		dst = w.appendMixedRows(dst, s)
+	if len(cells) < len(s.Columns) || s.RFC3339 {
+		kind = series.KindNull
 	}
-	clear(cells)
-	w.cells = cells
-	return dst[:len(dst)-1] // every row ends in a comma
-}
-
-func appendIntegerRows(dst []byte, times []int64, columns [][]uint64) []byte {
-	room, p := rowRoomFor(len(columns)), timePrinter{base: noBase}
+	room, p := rowRoomFor(len(s.Columns)), timePrinter{base: noBase}
 	b, at := dst[:cap(dst)], len(dst)
-	for row := 0; row < len(times); {
+	for row := 0; row < s.Len(); {
 		if len(b)-at < room {
 			b = withRoom(b[:at], room)
 		}
 		from := row
-		if t := times[row]; t >= 0 && uint64(t)-p.base < 1e4 || p.move(t) {
-			row, at = p.smallRows(b[:len(b)-room+1], at, times, columns, row)
+		if kind == series.KindInt && p.reach(s.Times[row]) {
+			row, at = p.integerRows(b[:len(b)-room+1], at, s.Times, cells, row)
+		} else if kind == series.KindFloat && p.reach(s.Times[row]) {
+			row, at = p.floatRows(b[:len(b)-room+1], at, s.Times, cells, row)
 		}
-		if row > from {
-			continue
+		if row == from {
+			b, at = w.putRow(b, at, s, row, &p)
+			row++
 		}
-		b[at] = '['
-		at = putInt(b, at+1, times[row])
-		for _, column := range columns {
-			b[at] = ','
-			at = putInt(b, at+1, int64(column[row]))
-		}
-		at += copy(b[at:], "],")
-		row++
 	}
-	return b[:at]
+	clear(cells)
+	w.cells = cells
+	return b[:at-1] // every row ends in a comma
 }
 
-// smallRows writes rows for as long as they start within b, share the printer's leading digits
+// integerRows writes rows for as long as they start within b, share the printer's leading digits
 // and hold only integers from 0 to 10^8-1. It calls nothing, so its state stays in registers.
-func (p *timePrinter) smallRows(b []byte, at int, times []int64, columns [][]uint64, row int) (int, int) {
+func (p *timePrinter) integerRows(b []byte, at int, times []int64, columns [][]uint64, row int) (int, int) {
 	for ; row < len(times) && at < len(b); row++ {
 		low := uint64(times[row]) - p.base
 		if low >= 1e4 {
@@ -118,53 +112,73 @@ func (p *timePrinter) smallRows(b []byte, at int, times []int64, columns [][]uin
 	return row, at
 }
 
-func (w *Writer) appendMixedRows(dst []byte, s *series.Series) []byte {
-	room, p := rowRoomFor(len(s.Columns)), timePrinter{base: noBase}
-	b, at := dst[:cap(dst)], len(dst)
-	for row, t := range s.Times {
-		if len(b)-at < room {
-			b = withRoom(b[:at], room)
+// floatRows is integerRows for floats.
+func (p *timePrinter) floatRows(b []byte, at int, times []int64, columns [][]uint64, row int) (int, int) {
+	for ; row < len(times) && at < len(b); row++ {
+		low := uint64(times[row]) - p.base
+		if low >= 1e4 {
+			break
 		}
-		switch {
-		case s.RFC3339:
-			b[at], b[at+1] = '[', '"'
-			at = w.dates.put(b, at+2, t)
-			b[at] = '"'
-			at++
-		case t >= 0 && uint64(t)-p.base < 1e4 || p.move(t):
-			*(*[16]byte)(b[at : at+16]) = p.text
-			at += p.size + 4
-			le.PutUint32(b[at-4:at], fourDigits[uint64(t)-p.base])
-		default:
-			b[at] = '['
-			at = putInt(b, at+1, t)
-		}
-		for i := range s.Columns {
-			c := &s.Columns[i]
-			b[at] = ','
-			switch v := c.Bits[row]; c.Kinds[row] {
-			case series.KindFloat:
-				end := putDecimal(b, at+1, math.Float64frombits(v))
-				if end == 0 {
-					end = putOtherFloat(b, at+1, math.Float64frombits(v))
-				}
-				at = end
-			case series.KindInt:
-				if v < uint64(len(smallCells)) {
-					le.PutUint64(b[at:at+8], smallCells[v])
-					at += int(smallCells[v] >> 56)
-				} else {
-					at = putInt(b, at+1, int64(v))
-				}
-			default:
-				cell := AppendValue(b[:at+1], c.Value(row))
-				b, at = withRoom(cell, room), len(cell)
+		*(*[16]byte)(b[at : at+16]) = p.text
+		at += p.size + 4
+		le.PutUint32(b[at-4:at], fourDigits[low])
+		for _, column := range columns {
+			// Most measurements are small and have up to four decimals. No two such
+			// decimals share a float, so one that reads back is the shortest.
+			f := math.Float64frombits(column[row])
+			m := int64(f*1e4 + 0.5)
+			if column[row] >= math.Float64bits(float64(len(smallCells))) || float64(m)/1e4 != f {
+				b[:cap(b)][at] = ','
+				at = putFloat(b[:cap(b)], at+1, f)
+				continue
 			}
+			whole := uint32(m) / 1e4
+			cell, decimals := smallCells[whole], fourDigits[uint32(m)-whole*1e4]
+			out, n := (*[16]byte)(b[at:at+16]), cell>>56&7
+			le.PutUint64(out[:], cell)
+			le.PutUint64(out[n:], uint64(decimals)<<8|'.')
+			at += int(n) + (bits.Len32(decimals&0x0f0f0f0f|1)+15)>>3
 		}
 		le.PutUint16(b[at:at+2], ']'|','<<8)
 		at += 2
 	}
-	return b[:at]
+	return row, at
+}
+
+// putRow writes any row. Text may make it move to a larger buffer, which it returns.
+func (w *Writer) putRow(b []byte, at int, s *series.Series, row int, p *timePrinter) ([]byte, int) {
+	switch t := s.Times[row]; {
+	case s.RFC3339:
+		b[at], b[at+1] = '[', '"'
+		at = w.dates.put(b, at+2, t)
+		b[at] = '"'
+		at++
+	case p.reach(t):
+		*(*[16]byte)(b[at : at+16]) = p.text
+		at += p.size + 4
+		le.PutUint32(b[at-4:at], fourDigits[uint64(t)-p.base])
+	default:
+		b[at] = '['
+		at = putInt(b, at+1, t)
+	}
+	for i := range s.Columns {
+		c := &s.Columns[i]
+		b[at] = ','
+		switch v, kind := c.Bits[row], c.Kinds[row]; {
+		case kind == series.KindFloat:
+			at = putFloat(b, at+1, math.Float64frombits(v))
+		case kind == series.KindInt && v < uint64(len(smallCells)):
+			le.PutUint64(b[at:at+8], smallCells[v])
+			at += int(smallCells[v] >> 56)
+		case kind == series.KindInt:
+			at = putInt(b, at+1, int64(v))
+		default:
+			cell := AppendValue(b[:at+1], c.Value(row))
+			b, at = withRoom(cell, rowRoomFor(len(s.Columns))), len(cell)
+		}
+	}
+	le.PutUint16(b[at:at+2], ']'|','<<8)
+	return b, at + 2
 }
 
 // AppendValue appends a cell as a reply spells it.

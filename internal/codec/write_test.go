@@ -3,6 +3,7 @@ package codec
 import (
 	"encoding/hex"
 	"encoding/json"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"strconv"
@@ -82,6 +83,9 @@ func anyCell(rng *rand.Rand, style int) series.Value {
 	case 3:
 		return series.Int(anyInt(rng))
 	case 4:
+		if rng.IntN(2) == 0 {
+			return series.Float(float64(rng.Int64N(1100)*int64(1+rng.IntN(2)*rng.IntN(10_000))) / math.Pow10(rng.IntN(6)))
+		}
 		return series.Float(anyFloat(rng))
 	case 5:
 		return series.String(strings.Repeat("é\"],\n", rng.IntN(3)*rng.IntN(40)))
@@ -148,6 +152,20 @@ func TestRepliesDecodeToTheFrameThatWasWritten(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestRowsOfFloatsPrintAsSingleFloatsDo(t *testing.T) {
+	rng := rand.New(rand.NewPCG(5, 5))
+	s, want := series.New("", nil, "a", "b"), []byte(`{"columns":["time","a","b"],"values":[`)
+	for i := range 20_000 {
+		a, b := anyCell(rng, 4), anyCell(rng, 4)
+		if edges := []float64{0, math.Copysign(0, -1), 999.9999, 999.99999, 1000, 1e-4, math.NaN()}; i < len(edges) {
+			a = series.Float(edges[i])
+		}
+		s.AppendRow(int64(1e6+i), a, b)
+		want = fmt.Appendf(comma(want, i), "[%d,%s,%s]", 1e6+i, AppendValue(nil, a), AppendValue(nil, b))
+	}
+	require.Equal(t, string(want)+"]}", spell(series.Frame{Series: []series.Series{s}}))
 }
 
 func TestReplyWithGaps(t *testing.T) {
