@@ -111,7 +111,6 @@ func (s *Server) routes(g *guard) http.Handler {
 		mux.Handle("GET /debug/pprof/", g.private(pprof.Index))
 		mux.Handle("GET /debug/pprof/profile", g.private(pprof.Profile))
 		mux.Handle("GET /debug/pprof/trace", g.private(pprof.Trace))
-		mux.Handle("/debug/pprof/symbol", g.private(pprof.Symbol))
 	}
 	return mux
 }
