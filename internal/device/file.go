@@ -25,6 +25,7 @@ type File struct {
 
 	file    *os.File
 	created bool
+	queue   *queue // nil where reads can only block
 }
 
 // Open opens path for reading and writing, and makes an empty file there if there is none. It writes nothing.
@@ -125,6 +126,9 @@ func (f *File) ReadAt(p []byte, offset int64) error {
 		clear(p[n:])
 		return nil
 	}
+	if f.queue != nil && f.queue.read(p, offset) {
+		return nil
+	}
 	_, err := f.file.ReadAt(p, offset)
 	return err
 }
@@ -140,6 +144,9 @@ func (f *File) Sync() error { return syncData(f.file) }
 
 // Close implements Device. It removes a file that Open made and that was never claimed.
 func (f *File) Close() error {
+	if f.queue != nil {
+		f.queue.close()
+	}
 	if f.created && f.Size == 0 {
 		return errors.Join(os.Remove(f.file.Name()), f.file.Close())
 	}

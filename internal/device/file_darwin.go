@@ -14,6 +14,12 @@ func (f *File) bypassPageCache() {
 	}
 }
 
+// queue is asynchronous I/O, which is used only on Linux.
+type queue struct{}
+
+func (*queue) read([]byte, int64) bool { return false }
+func (*queue) close()                  {}
+
 func (*File) busyAlias() string { return "" }
 
 func preallocate(file *os.File, size int64) error { return extend(file, size) }

@@ -21,7 +21,9 @@ func (f *File) bypassPageCache() {
 	}
 	if f.Direct = err == nil; err != nil {
 		f.Buffered = "the file system refuses O_DIRECT: " + err.Error()
+		return
 	}
+	f.queue = newQueue(f.fd())
 }
 
 // askAlignment returns the stricter of the offset and memory alignments, or Align if the kernel does not say.

@@ -87,6 +87,7 @@ func (c *crasher) recover(crashAgainIn int) {
 	}
 	c.w.model = c.matching(found, exact)
 	c.w.model.forget(c.Engine)
+	require.NoError(c.t, c.Sync(background)) // or what those reads dropped as damaged could come back
 	requireSound(c.t, c.Engine)
 	c.history, c.lost, c.faulty, c.damaged = []model{maps.Clone(c.w.model)}, losses(c.Engine), false, false
 }

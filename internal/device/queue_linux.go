@@ -1,0 +1,129 @@
+package device
+
+import (
+	"errors"
+	"os"
+	"runtime"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const queueDepth = 128
+
+// iocb and ioEvent are the kernel's struct iocb and struct io_event, on a little-endian machine.
+type iocb struct {
+	data                uint64
+	key, rwFlags        uint32
+	opcode, priority    uint16
+	fd                  uint32
+	buf, size           uint64
+	offset              int64
+	reserved            uint64
+	flags, completionFD uint32
+}
+
+type ioEvent struct {
+	data, iocb     uint64
+	result, unused int64
+}
+
+// queue reads through the kernel's asynchronous I/O. A goroutine that waits in
+// pread holds a thread and, until the runtime notices, a processor. One that waits here costs neither.
+type queue struct {
+	context    uintptr
+	fd, doneFD uint32
+	done       *os.File // an eventfd that each completion signals
+	free       chan *request
+	requests   [queueDepth]request
+	reaped     chan struct{}
+}
+
+type request struct {
+	iocb   iocb
+	list   *iocb
+	result chan int64
+}
+
+// newQueue returns nil where the kernel, or a sandbox, does not offer asynchronous I/O.
+func newQueue(fd int) *queue {
+	q := &queue{fd: uint32(fd), free: make(chan *request, queueDepth), reaped: make(chan struct{})}
+	if _, _, errno := unix.Syscall(unix.SYS_IO_SETUP, queueDepth, uintptr(unsafe.Pointer(&q.context)), 0); errno != 0 {
+		return nil
+	}
+	doneFD, err := unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC)
+	if err != nil {
+		q.destroy()
+		return nil
+	}
+	q.doneFD, q.done = uint32(doneFD), os.NewFile(uintptr(doneFD), "completions")
+	for i := range q.requests {
+		r := &q.requests[i]
+		r.iocb.data, r.list, r.result = uint64(i), &r.iocb, make(chan int64, 1)
+		q.free <- r
+	}
+	go q.reap()
+	return q
+}
+
+// read reports whether it filled p. If not, for whatever cause, pread will either do so or say why.
+func (q *queue) read(p []byte, offset int64) bool {
+	const readOpcode, signalCompletion = 0, 1
+	var r *request
+	select {
+	case r = <-q.free:
+	default:
+		return false
+	}
+	var pin runtime.Pinner
+	pin.Pin(unsafe.SliceData(p))
+	defer func() {
+		pin.Unpin()
+		q.free <- r
+	}()
+	r.iocb = iocb{
+		data: r.iocb.data, opcode: readOpcode, fd: q.fd, flags: signalCompletion, completionFD: q.doneFD,
+		buf: uint64(uintptr(unsafe.Pointer(unsafe.SliceData(p)))), size: uint64(len(p)), offset: offset,
+		rwFlags: unix.RWF_NOWAIT, // so the call never blocks, and may go round the scheduler
+	}
+	if n, _, _ := unix.RawSyscall(unix.SYS_IO_SUBMIT, q.context, 1, uintptr(unsafe.Pointer(&r.list))); n != 1 {
+		return false
+	}
+	return <-r.result == int64(len(p))
+}
+
+// reap wakes readers until the eventfd is closed. The poller reports every signal, so the eventfd itself is never read.
+func (q *queue) reap() {
+	defer close(q.reaped)
+	conn, err := q.done.SyscallConn()
+	if err != nil {
+		return
+	}
+	var events [queueDepth]ioEvent
+	var noWait unix.Timespec
+	_ = conn.Read(func(uintptr) bool { // it ends only by the close
+		for {
+			n, _, errno := unix.RawSyscall6(unix.SYS_IO_GETEVENTS, q.context, 0, queueDepth,
+				uintptr(unsafe.Pointer(&events)), uintptr(unsafe.Pointer(&noWait)), 0)
+			if errors.Is(errno, unix.EINTR) {
+				continue
+			}
+			for i := 0; errno == 0 && i < int(n); i++ {
+				q.requests[events[i].data].result <- events[i].result
+			}
+			return false
+		}
+	})
+}
+
+// close waits for the reads in flight. Later ones find no request free.
+func (q *queue) close() {
+	for range queueDepth {
+		<-q.free
+	}
+	_ = q.done.Close()
+	<-q.reaped
+	q.destroy()
+}
+
+func (q *queue) destroy() { _, _, _ = unix.Syscall(unix.SYS_IO_DESTROY, q.context, 0, 0) }
