@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"unicode/utf8"
+	"unsafe"
 )
 
 // ErrInvalid is wrapped by every error that says a frame or range cannot be stored as it is.
@@ -50,6 +51,9 @@ func (s *Series) validateShape() error {
 		if len(c.Kinds) != s.Len() || len(c.Bits) != s.Len() {
 			return invalidError(fmt.Sprintf("the column %.80q has %d cells for %d rows", c.Name, min(len(c.Kinds), len(c.Bits)), s.Len()))
 		}
+		if c.Len() > 0 && (c.Kinds[0] == KindInt || c.Kinds[0] == KindFloat) && oneKind(c.Kinds) {
+			continue
+		}
 		for row, kind := range c.Kinds {
 			if kind != KindInt && kind != KindFloat && !c.wellFormed(row) {
 				return invalidError(fmt.Sprintf("the column %.80q has a malformed cell in row %d", c.Name, row))
@@ -77,6 +81,12 @@ func (c *Column) wellFormed(row int) bool {
 		return word < uint64(len(c.Text)) && utf8.ValidString(c.Text[word]) && json.Valid([]byte(c.Text[word]))
 	}
 	return false
+}
+
+// oneKind reports whether a list that is not empty has the same kind throughout.
+func oneKind(kinds []Kind) bool {
+	raw := unsafe.String((*byte)(unsafe.SliceData(kinds)), len(kinds))
+	return raw[1:] == raw[:len(raw)-1]
 }
 
 // repeated returns a name that two of the items share.

@@ -42,8 +42,9 @@ func Fingerprint(f series.Frame) Prints {
 
 func sample(s *series.Series, h, seed uint64) uint64 {
 	row, lowest := 0, uint64(math.MaxUint64)
+	odd := mix(seed, 0) | 1
 	for i, t := range s.Times {
-		if rank := mix(uint64(t), seed); rank < lowest {
+		if rank := uint64(t+1) * odd; rank < lowest {
 			row, lowest = i, rank
 		}
 	}

@@ -6,6 +6,9 @@ import (
 	"slices"
 )
 
+// narrowWidth is the width up to which one load holds four numbers.
+const narrowWidth = 14
+
 // widthOf returns the bits needed for numbers up to span. Widths from 57 to 63
 // are rounded up, so that any number can be read with one unaligned load.
 func widthOf(span uint64) int {
@@ -27,6 +30,16 @@ func pack(dst []byte, values []uint64, base uint64, width int) []byte {
 	out := dst[len(dst) : len(dst)+size+8]
 	var word uint64
 	at, used, w := 0, uint(0), uint(width)
+	if w <= narrowWidth { // four numbers and the bits left over fit in one store
+		unit := uint64(1) << w
+		for ; len(values) >= 4; values = values[4:] {
+			four := ((values[3]-base)*unit+values[2]-base)*(unit*unit) + (values[1]-base)*unit + values[0] - base
+			word |= four << (used & 7)
+			binary.LittleEndian.PutUint64(out[at:], word)
+			used += 4 * w
+			at, word, used = at+int(used>>3), word>>(used&56), used&7
+		}
+	}
 	for _, v := range values {
 		v -= base
 		word |= v << (used & 63)
@@ -43,14 +56,17 @@ func pack(dst []byte, values []uint64, base uint64, width int) []byte {
 // unpack fills out with base plus the packed numbers from index first on. src must hold them all.
 func unpack(out []uint64, src []byte, base uint64, width, first int) {
 	if width == 0 {
-		for i := range out {
-			out[i] = base
-		}
+		count(out, base, 0)
 		return
 	}
 	mask := ^uint64(0) >> (64 - width)
 	pos, w, i := uint(first*width), uint(width), 0
-	if w <= 14 { // four numbers fit in one load
+	if w <= narrowWidth {
+		if room := len(src) - int(pos>>3) - 8; vectors && room > 0 {
+			i = min(len(out)/8, room/width) * 8
+			unpackEights(out[:i], &src[pos>>3], base, w, pos&7)
+			pos += uint(i) * w
+		}
 		for ; i+4 <= len(out) && int(pos>>3)+8 <= len(src); i, pos = i+4, pos+4*w {
 			word, o := binary.LittleEndian.Uint64(src[pos>>3:])>>(pos&7), out[i:i+4:i+4]
 			o[0] = base + word&mask
@@ -72,5 +88,17 @@ func unpack(out []uint64, src []byte, base uint64, width, first int) {
 	copy(tail[:], src[pos>>3:])
 	for pos &= 7; i < len(out); i, pos = i+1, pos+w {
 		out[i] = base + binary.LittleEndian.Uint64(tail[pos>>3:])>>(pos&7)&mask
+	}
+}
+
+// count fills out with first, first+step and so on.
+func count(out []uint64, first, step uint64) {
+	if n := len(out) &^ 7; vectors && n > 0 {
+		countEights(out[:n], first, step)
+		out, first = out[n:], first+uint64(n)*step
+	}
+	for i := range out {
+		out[i] = first
+		first += step
 	}
 }

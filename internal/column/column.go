@@ -3,6 +3,7 @@
 package column
 
 import (
+	"encoding/binary"
 	"slices"
 	"unsafe"
 
@@ -154,11 +155,13 @@ func (d *Decoder) readClass(c *cursor.Cursor, class uint8, col *series.Column, n
 }
 
 func fill(b []byte, v byte) {
-	if len(b) > 0 {
-		b[0] = v
-		for done := 1; done < len(b); done *= 2 {
-			copy(b[done:], b[:done])
-		}
+	word := uint64(v) * 0x0101010101010101
+	for ; len(b) >= 16; b = b[16:] {
+		binary.LittleEndian.PutUint64(b, word)
+		binary.LittleEndian.PutUint64(b[8:], word)
+	}
+	for i := range b {
+		b[i] = v
 	}
 }
 

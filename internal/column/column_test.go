@@ -3,6 +3,7 @@ package column
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -45,6 +46,13 @@ var shapes = map[string]shape{
 	"sparse": {func(r *rand.Rand, _ int) series.Value {
 		return [...]series.Value{{}, series.Int(1), series.Float(1.5), series.JSON("[]"), series.String("[]")}[r.IntN(5)]
 	}, 4},
+}
+
+func TestWithoutVectorRoutines(t *testing.T) {
+	defer func(was bool) { vectors = was }(vectors)
+	vectors = false
+	TestEveryShapeComesBackAndIsSmall(t)
+	TestEveryWidthIsPacked(t)
 }
 
 func TestEveryShapeComesBackAndIsSmall(t *testing.T) {
@@ -97,5 +105,28 @@ func TestEveryWidthIsPacked(t *testing.T) {
 			unpack(got, packed, 9, width, first)
 			require.Equal(t, values[first:], got, "%d bits", bits)
 		}
+	}
+}
+
+// The encoder chooses from samples, so a list must come back even when its start says nothing of its rest.
+func TestListsThatChangeTheirCharacter(t *testing.T) {
+	var e Encoder
+	var d Decoder
+	rng := rand.New(rand.NewPCG(3, 3))
+	for range 20_000 {
+		var times []int64
+		for range 1 + rng.IntN(3) {
+			at, step, unit, shift := rng.Uint64()>>rng.IntN(65), rng.Uint64()>>rng.IntN(65)*rng.Uint64N(2), 1+rng.Uint64N(3), rng.IntN(65)
+			if rng.IntN(2) == 0 { // noise at the edge of a width
+				at, step = 0, 0
+			}
+			for range 1 + rng.IntN(60) {
+				at += step
+				times = append(times, int64(at+rng.Uint64()>>shift*unit))
+			}
+		}
+		got := make([]int64, len(times))
+		require.NoError(t, d.Times(got, e.AppendTimes(nil, times)))
+		require.True(t, slices.Equal(times, got), "%v", times)
 	}
 }

@@ -77,7 +77,7 @@ func decimalPlaces(values []uint64) (places int, ok bool) {
 
 func (e *Encoder) appendDecimals(dst []byte, values []uint64, places int) []byte {
 	power, scaled, fixes := powersOfTen[places], e.scaled[:len(values)], e.other[:0]
-	count, lastFixed, prev := 0, 0, int64(0)
+	fixed, lastFixed, prev := 0, 0, int64(0)
 	for i, v := range values {
 		n, miss, ok := scale(v, power)
 		if !ok { // repeating the neighbour keeps the integers narrow
@@ -85,13 +85,13 @@ func (e *Encoder) appendDecimals(dst []byte, values []uint64, places int) []byte
 		}
 		if miss != 0 {
 			fixes = binary.AppendVarint(cursor.AppendInt(fixes, i-lastFixed), miss)
-			count, lastFixed = count+1, i
+			fixed, lastFixed = fixed+1, i
 		}
 		scaled[i], prev = uint64(n), n
 	}
 	e.other = fixes
 	dst = e.appendInts(append(dst, floatsDecimal, byte(places)), scaled)
-	return append(cursor.AppendInt(dst, count), fixes...)
+	return append(cursor.AppendInt(dst, fixed), fixes...)
 }
 
 func appendXOR(dst []byte, values []uint64) []byte {

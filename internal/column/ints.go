@@ -19,38 +19,68 @@ func (e *Encoder) appendInts(dst []byte, values []uint64) []byte {
 	if len(values) == 0 {
 		return dst
 	}
-	low, high := int64(values[0]), int64(values[0])
-	lowStep, highStep := int64(math.MaxInt64), int64(math.MinInt64)
-	runs, prev, prevStep := 1, low, int64(0)
-	for _, u := range values[1:] {
-		v := int64(u)
-		step := v - prev
-		low, high = min(low, v), max(high, v)
-		lowStep, highStep = min(lowStep, step), max(highStep, step)
-		if step != prevStep {
-			runs++
-		}
-		prev, prevStep = v, step
+	// Steady times and constants, which take under a bit each, are done after one pass.
+	if runs, ok := appendRuns(dst, values, len(values)/8); ok {
+		return runs
 	}
+	low, high := extremes(values)
 	width := widthOf(uint64(high - low))
-	best := packedSize(len(values), width)
-	if best > 4 {
-		runsSize := runs * (2 + widthOf(uint64(max(highStep, -lowStep)))/7)
-		if runsSize < min(best, len(values)/8) {
-			return appendRuns(dst, values)
+	if best := packedSize(len(values), width); best > 4 {
+		// Differences cannot be narrower over all the values than over the first few, so most lists stop here.
+		steps := surveyDeltas(values[:min(len(values), 32)])
+		if steps.width < width {
+			steps = surveyDeltas(values)
 		}
-		unit := commonUnit(values, lowStep)
-		stepWidth := widthOf(uint64(highStep-lowStep) / unit)
-		deltaSize := 4 + packedSize(len(values)-1, stepWidth)
-		if runsSize < min(best, deltaSize) {
-			return appendRuns(dst, values)
+		deltaSize := 4 + packedSize(len(values)-1, steps.width)
+		if hasRuns(values) {
+			if runs, ok := appendRuns(dst, values, min(best, deltaSize)); ok {
+				return runs
+			}
 		}
-		if deltaSize < best {
-			return e.appendDeltas(dst, values, lowStep, unit, stepWidth)
+		if steps.width < width && deltaSize < best {
+			return e.appendDeltas(dst, values, steps)
 		}
 	}
 	dst = append(binary.AppendVarint(append(dst, intsPacked), low), byte(width))
 	return pack(dst, values, uint64(low), width)
+}
+
+func extremes(values []uint64) (low, high int64) {
+	low, high = int64(values[0]), int64(values[0])
+	low2, high2 := low, high // two chains, so that one comparison need not wait for the last
+	for values = values[len(values)%2:]; len(values) >= 2; values = values[2:] {
+		a, b := int64(values[0]), int64(values[1])
+		low, high, low2, high2 = min(low, a), max(high, a), min(low2, b), max(high2, b)
+	}
+	return min(low, low2), max(high, high2)
+}
+
+// hasRuns judges from a sample whether most differences repeat the one before.
+func hasRuns(values []uint64) bool {
+	score := 0
+	for i := 2; i < len(values); i += 1 + len(values)/16 {
+		if score--; values[i]-values[i-1] == values[i-1]-values[i-2] {
+			score += 2
+		}
+	}
+	return score > 0
+}
+
+// deltas describes the differences of a list: each is low plus a multiple of unit that fits width bits.
+type deltas struct {
+	low   int64
+	unit  uint64
+	width int
+}
+
+func surveyDeltas(values []uint64) deltas {
+	low, high := int64(math.MaxInt64), int64(math.MinInt64)
+	for i := 1; i < len(values); i++ {
+		step := int64(values[i] - values[i-1])
+		low, high = min(low, step), max(high, step)
+	}
+	unit := commonUnit(values, low)
+	return deltas{low, unit, widthOf(uint64(high-low) / unit)}
 }
 
 // commonUnit returns the greatest divisor of every difference's distance from lowStep.
@@ -65,7 +95,8 @@ func commonUnit(values []uint64, lowStep int64) uint64 {
 	return max(unit, 1)
 }
 
-func (e *Encoder) appendDeltas(dst []byte, values []uint64, lowStep int64, unit uint64, width int) []byte {
+func (e *Encoder) appendDeltas(dst []byte, values []uint64, d deltas) []byte {
+	lowStep, unit, width := d.low, d.unit, d.width
 	steps := e.steps[:len(values)-1]
 	for i := range steps {
 		steps[i] = values[i+1] - values[i] - uint64(lowStep)
@@ -80,16 +111,18 @@ func (e *Encoder) appendDeltas(dst []byte, values []uint64, lowStep int64, unit 
 	return pack(append(dst, byte(width)), steps, 0, width)
 }
 
-func appendRuns(dst []byte, values []uint64) []byte {
+// appendRuns gives up once the runs take `most` bytes.
+func appendRuns(dst []byte, values []uint64, most int) ([]byte, bool) {
 	dst = binary.AppendVarint(append(dst, intsRuns), int64(values[0]))
-	for i := 1; i < len(values); {
+	limit := len(dst) + most
+	for i := 1; i < len(values) && len(dst) < limit; {
 		step, start := values[i]-values[i-1], i
-		for i++; i < len(values) && values[i]-values[i-1] == step; {
-			i++
+		for next := values[i]; i < len(values) && values[i] == next; i++ {
+			next += step
 		}
 		dst = cursor.AppendInt(binary.AppendVarint(dst, int64(step)), i-start)
 	}
-	return dst
+	return dst, len(dst) < limit
 }
 
 // readInts consumes a list of n integers and fills out with those from index first on.
@@ -118,16 +151,13 @@ func (d *Decoder) readInts(c *cursor.Cursor, n, first int, out []uint64) {
 		}
 	case intsRuns:
 		for rest := all[1:]; len(rest) > 0; {
-			step, count := uint64(c.Varint()), c.Int(len(rest))
-			if count == 0 {
+			step, length := uint64(c.Varint()), c.Int(len(rest))
+			if length == 0 {
 				c.Fail()
 				return
 			}
-			for i := range rest[:count] {
-				start += step
-				rest[i] = start
-			}
-			rest = rest[count:]
+			count(rest[:length], start+step, step)
+			start, rest = rest[length-1], rest[length:]
 		}
 	default:
 		c.Fail()
