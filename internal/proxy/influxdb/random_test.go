@@ -60,15 +60,11 @@ func runSession(b *bench, g generator, tally map[string]int) (queries int) {
 			params = append(params, "chunked", "true", "chunk_size", g.pick("", "1", "7"))
 		}
 		query = strings.ReplaceAll(query, "$range", g.timeRange())
-		ask := func(server string) proxytest.Reply {
-			reply := proxytest.Get(b.t, server+path(query, params...))
-			for range 2 { // neighbours share a comma
-				reply.Body = largeFloat.ReplaceAll(reply.Body, []byte("${1}.0$2"))
-			}
-			return reply
+		reply, want := proxytest.Get(b.t, b.URL+path(query, params...)), proxytest.Get(b.t, b.origin+path(query, params...))
+		if proxytest.Difference(want.Body, reply.Body) != "" {
+			want.Body, reply.Body = markFloats(want.Body), markFloats(reply.Body)
 		}
-		reply := ask(b.URL)
-		proxytest.RequireSame(b.t, ask(b.origin), reply, query)
+		proxytest.RequireSame(b.t, want, reply, query)
 		tally[strings.TrimSpace(reply.Outcome()+" "+reply.Detail())]++
 		switch g.IntN(60) {
 		case 0:
@@ -78,4 +74,11 @@ func runSession(b *bench, g generator, tally map[string]int) (queries int) {
 		}
 	}
 	return queries
+}
+
+func markFloats(body []byte) []byte {
+	for range 2 { // neighbours share a comma
+		body = largeFloat.ReplaceAll(body, []byte("${1}.0$2"))
+	}
+	return body
 }
