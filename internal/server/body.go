@@ -118,7 +118,8 @@ func (b *body) encode(mark int, full func() error) (err error) {
 	for i := 0; i < len(b.rolled.Series) && err == nil; i++ {
 		err = b.addBatch(&b.rolled.Series[i], true)
 	}
-	b.c.out = b.writer.End(b.c.out)
+	// The last piece would keep the engine's batch alive while the reply is parked.
+	b.c.out, b.piece = b.writer.End(b.c.out), series.Series{}
 	return err
 }
 

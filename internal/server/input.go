@@ -27,7 +27,7 @@ type input struct {
 func (c *conn) freeInput() []byte {
 	if c.in == nil {
 		size := int64(32 << 10)
-		if c.s.crowded() {
+		if c.s.open.Load() > crowd/3 {
 			size = 4 << 10
 		}
 		c.in = getBuffer(size)

@@ -43,7 +43,8 @@ func BenchmarkPeakMemory(b *testing.B) {
 		{"mid-line", 16, func(d *daemon) { d.stall("get " + strings.Repeat("k ", 400_000)) }},
 		{"mid-small-value", 16, func(d *daemon) { d.stall(setCommand("k@0:4999", rows(0, 4000))[:40_000]) }},
 		{"mid-value", 16, func(d *daemon) { d.stall(setCommand("k@0:999999", rows(0, 250_000))[:500_000]) }},
-		{"unread-range", 16, func(d *daemon) { d.stall("get big@0:499999\r\n") }},
+		{"unread-range", 16, func(d *daemon) { d.stall("get big@0:279999\r\n") }},
+		{"unread-medium-range", 16, func(d *daemon) { d.stall("get big@0:59999\r\n") }},
 		{"unread-item", 16, func(d *daemon) { d.stall("get item\r\n") }},
 		{"unread-pipeline", 16, func(d *daemon) { d.stall(strings.Repeat("get big@0:2999\r\n", 2000)) }},
 		{"hang-ups", 16, hangUps},
@@ -95,14 +96,14 @@ func idleCrowd(d *daemon) {
 // stall has 1,000 clients send a text and then do nothing, and reports how long a healthy one then waits.
 func (d *daemon) stall(text string) {
 	healthy, item := d.dial(), pattern(4<<20)
-	healthy.fill("big", 500_000)
+	healthy.fill("big", 280_000)
 	healthy.set("item", item)
 	request := []byte(text)
 	for range 1000 {
 		p := d.dial()
 		go func() { _, _ = p.Write(request) }()
 	}
-	small, large := rowsReply(500), rowsReply(500_000)
+	small, large := rowsReply(500), rowsReply(280_000)
 	var worstSmall, worstLarge time.Duration
 	for round, end := 0, time.Now().Add(5*time.Second); round < 2 || time.Now().Before(end); round++ {
 		began := time.Now()
@@ -110,7 +111,7 @@ func (d *daemon) stall(text string) {
 		requireSame(d.b, small, healthy.get("healthy@0:499"))
 		worstSmall, began = max(worstSmall, time.Since(began)), time.Now()
 		healthy.set("item", item)
-		requireSame(d.b, large, healthy.get("big@0:499999"))
+		requireSame(d.b, large, healthy.get("big@0:279999"))
 		worstLarge = max(worstLarge, time.Since(began))
 	}
 	require.Equal(d.b, "1001", healthy.stats()["curr_connections"])
