@@ -26,7 +26,7 @@ func (s *Suite) chunks(ctx context.Context) (report.Section, error) {
 		name   string
 		warmup int64
 		peers  []bench.Target
-	}{{"Full", 40_000, fourHours}, {"Small", 40_000, allSizes}, {"Medium", 15_000, allSizes}, {"Large", 4_000, allSizes}}
+	}{{"Full", 40_000, fourHours}, {"Small", 30_000, allSizes}, {"Medium", 12_000, allSizes}, {"Large", 3_000, allSizes}}
 
 	table := report.NewTable("Workload and cache", "Hits", "MB/s", "TSCache over it")
 	hits := report.Chart{Title: "Hit ratio", YName: "% of reads", Bars: true}
@@ -34,7 +34,7 @@ func (s *Suite) chunks(ctx context.Context) (report.Section, error) {
 	var findings, warmups []string
 	for _, w := range workloads {
 		targets := append([]bench.Target{ours}, w.peers...)
-		timed, err := s.compare(ctx, d, workload.Spec{Name: strings.ToLower(w.name)}, s.count(w.warmup), 700*time.Millisecond, targets...)
+		timed, err := s.compare(ctx, d, workload.Spec{Name: strings.ToLower(w.name)}, s.count(w.warmup), 500*time.Millisecond, targets...)
 		if err != nil {
 			return report.Section{}, err
 		}

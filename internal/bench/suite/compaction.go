@@ -19,14 +19,14 @@ func (s *Suite) compaction(ctx context.Context) (report.Section, error) {
 		return report.Section{}, err
 	}
 	// The cache must have more slabs than the threshold for there to be anything to compact.
-	size, warmup := s.count(32*mib), s.count(bench.PaperQueries)
+	size, warmup := s.count(24*mib), s.count(80_000)
 	spec := workload.Spec{Name: "full", Views: 4}
 	threshold := func(n string, flags ...string) bench.Target {
 		return cache(size, append(flags, "--compact-threshold", n)...)
 	}
 	const off, usual, oldest = 0, 3, 4
 	names := []string{off: "Off", "4", "8", usual: "16", oldest: "16, oldest first"}
-	runs, err := s.compare(ctx, d, spec, warmup, time.Second, threshold("0"), threshold("4"), threshold("8"), threshold("16"), threshold("16", "--compact-oldest-first"))
+	runs, err := s.compare(ctx, d, spec, warmup, 800*time.Millisecond, threshold("0"), threshold("4"), threshold("8"), threshold("16"), threshold("16", "--compact-oldest-first"))
 	if err != nil {
 		return report.Section{}, err
 	}

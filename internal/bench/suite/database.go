@@ -28,8 +28,8 @@ func (s *Suite) database(ctx context.Context) (report.Section, error) {
 		}
 		raw, size = d.RawBytes(), bench.TenthOf(d)
 		// Where samples are ten times as dense so are the answers, and fewer of them fill the cache as far.
-		warmup := s.count(bench.PaperQueries * min(d.Sources[0].Step, 120) / 120)
-		timed, err := s.compare(ctx, d, fullWorkload, warmup, time.Second, noCache, cache(size))
+		warmup := s.count(bench.PaperQueries * d.Sources[0].Step / 300)
+		timed, err := s.compare(ctx, d, fullWorkload, warmup, 800*time.Millisecond, noCache, cache(size))
 		if err != nil {
 			return report.Section{}, err
 		}
@@ -85,7 +85,7 @@ func (s *Suite) clients(ctx context.Context) (report.Section, error) {
 		return report.Section{}, err
 	}
 	defer t.Close()
-	warmup := s.count(bench.PaperQueries)
+	warmup := s.count(bench.PaperQueries / 2)
 	if _, err := t.play(ctx, warmup); err != nil {
 		return report.Section{}, err
 	}

@@ -16,14 +16,14 @@ import (
 
 // dense returns data whose weeks take many blocks for each field, and that outgrows the block cache.
 func (s *Suite) dense() (rangeread.Plan, error) {
-	weeks := int(s.count(24))
+	weeks := int(s.count(20))
 	d, err := dataset.Generate(dataset.Spec{Shape: "sensor", Seed: s.Seed, Length: time.Duration(weeks) * week})
 	return rangeread.Plan{Data: d, Weeks: weeks, Copies: 1}, err
 }
 
 // restarted returns the runner that reads after a restart with these flags, and so from an empty block cache.
 func (s *Suite) restarted(plan rangeread.Plan, server *launch.Process, length time.Duration, clients int, flags ...string) runner {
-	r := reading{plan, server, rangeread.Ranges{Binary: true}, length, clients, s.window(700 * time.Millisecond)}
+	r := reading{plan, server, rangeread.Ranges{Binary: true}, length, clients, s.window(500 * time.Millisecond)}
 	return func(ctx context.Context, round int) (sample, error) {
 		if err := server.Restart(ctx, flags...); err != nil {
 			return sample{}, err

@@ -8,13 +8,15 @@ import (
 	"github.com/tscache/tscache/internal/bench/workload"
 )
 
+// Dense samples fill a cache in few queries, and the smallest cache is 4% of this much.
+const pressingShape, pressingMiB = "sensor", 400
+
 func (s *Suite) size(ctx context.Context) (report.Section, error) {
-	// The smallest cache is 4% of this.
-	d, err := s.synthetic("trajectory", 400)
+	d, err := s.synthetic(pressingShape, pressingMiB)
 	if err != nil {
 		return report.Section{}, err
 	}
-	warmup, queries := s.count(80_000), s.count(20_000)
+	warmup, queries := s.count(8_000), s.count(4_000)
 	table := report.NewTable("Cache", "Size", "Hits", "Bytes from the cache", "Slabs in use")
 	chart := report.Chart{Title: "Hit ratio", XName: "Cache, as a part of the raw size", YName: "% of reads"}
 	var hits []float64
@@ -38,11 +40,11 @@ func (s *Suite) size(ctx context.Context) (report.Section, error) {
 }
 
 func (s *Suite) hotspots(ctx context.Context) (report.Section, error) {
-	d, err := s.synthetic("trajectory", 800)
+	d, err := s.synthetic(pressingShape, pressingMiB)
 	if err != nil {
 		return report.Section{}, err
 	}
-	warmup, queries := s.count(25_000), s.count(25_000)
+	warmup, queries := s.count(3_000), s.count(2_000)
 	table := report.NewTable("New : old", "Adaptive", "FIFO", "LRU", "Adaptive's LRU part")
 	chart := report.Chart{Title: "Hit ratio", XName: "Queries for new data : for old hot spots", YName: "% of reads", Labels: []string{"8:1", "2:1", "1:1", "1:2", "1:8"}}
 	var overFIFO, overLRU []float64
