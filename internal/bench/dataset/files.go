@@ -6,9 +6,12 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/tscache/tscache/internal/csvio"
 	"github.com/tscache/tscache/series"
@@ -27,18 +30,25 @@ func Load(dir string) (*Dataset, error) {
 	if err != nil {
 		return nil, err
 	}
-	var all []series.Series
-	for _, entry := range entries {
+	found := make([][]series.Series, len(entries))
+	var readers errgroup.Group
+	readers.SetLimit(runtime.GOMAXPROCS(0))
+	for i, entry := range entries {
 		if entry.IsDir() || !csvSuffix.MatchString(entry.Name()) || strings.HasPrefix(entry.Name(), ".") {
 			continue
 		}
-		path := filepath.Join(dir, entry.Name())
-		found, err := readFile(path)
-		if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
-		}
-		all = append(all, found...)
+		readers.Go(func() (err error) {
+			path := filepath.Join(dir, entry.Name())
+			if found[i], err = readFile(path); err != nil {
+				return fmt.Errorf("%s: %w", path, err)
+			}
+			return nil
+		})
 	}
+	if err := readers.Wait(); err != nil {
+		return nil, err
+	}
+	all := slices.Concat(found...)
 	if len(all) == 0 {
 		return nil, fmt.Errorf("%s has no .csv, .tsv or .csv.gz file with rows", dir)
 	}

@@ -50,11 +50,12 @@ func (s *Suite) database(ctx context.Context) (report.Section, error) {
 }
 
 func (s *Suite) full(ctx context.Context) (report.Section, error) {
-	d, err := s.synthetic("traffic", databaseMiB)
+	// The journal and the reserve take a quarter of the smallest device, and an eighth of this one.
+	d, err := s.synthetic("traffic", 2*databaseMiB)
 	if err != nil {
 		return report.Section{}, err
 	}
-	warmup, size := s.count(3*bench.PaperQueries), bench.TenthOf(d)
+	warmup, size := s.count(2*bench.PaperQueries), bench.TenthOf(d)
 	timed, err := s.compare(ctx, d, fullWorkload, warmup, 2*time.Second, noCache, cache(size))
 	if err != nil {
 		return report.Section{}, err

@@ -138,7 +138,7 @@ func (s *Suite) awaitExtstore(ctx context.Context, peer *side) error {
 		if step.Set(part); stats["extstore_objects_used"] != moved {
 			moved, since = stats["extstore_objects_used"], time.Now()
 		} else if time.Since(since) >= quiet {
-			peer.dataBytes, peer.allBytes = stats["extstore_bytes_used"], stats["extstore_bytes_used"]+stats["bytes"]
+			peer.dataBytes, peer.allBytes = stats["extstore_bytes_used"], stats["extstore_bytes_used"]
 			peer.note = fmt.Sprintf(" Extstore had %s of its items on flash.", report.Percent(part))
 			return nil
 		}

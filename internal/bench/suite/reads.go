@@ -42,11 +42,22 @@ func (s *Suite) generate(in standIn, keys, weeks int) (*dataset.Dataset, error) 
 	return d.Keep(in.fields...), nil
 }
 
+// load reads a folder once for all experiments.
+func (s *Suite) load(folder string) (d *dataset.Dataset, err error) {
+	if s.folders == nil {
+		s.folders = map[string]*dataset.Dataset{}
+	}
+	if s.folders[folder] == nil {
+		s.folders[folder], err = dataset.Load(folder)
+	}
+	return s.folders[folder], err
+}
+
 // plan returns as many copies of the data as come nearest to so many rows.
 func (s *Suite) plan(folder string, otherwise standIn, rows int64) (plan rangeread.Plan, err error) {
 	plan = rangeread.Plan{Weeks: readWeeks, Copies: 1}
 	if folder != "" {
-		plan.Data, err = dataset.Load(folder)
+		plan.Data, err = s.load(folder)
 	} else {
 		plan.Data, err = s.generate(otherwise, int(min(32, rows/30_000+1)), readWeeks)
 	}

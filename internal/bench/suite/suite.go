@@ -24,6 +24,8 @@ type Suite struct {
 	Repeats int
 	// Data and Floats are folders of CSV files for the range reads. Empty ones are made up for by synthetic data.
 	Data, Floats string
+
+	folders map[string]*dataset.Dataset
 }
 
 // Experiment is one part of a suite.
