@@ -59,7 +59,7 @@ func freeAddr() (string, error) {
 	return l.Addr().String(), l.Close()
 }
 
-// start runs the program and waits until it takes connections. If that fails nothing is left behind.
+// start runs the program and waits until it answers. If that fails nothing is left behind.
 func (p *Process) start(ctx context.Context, program string, args ...string) (_ *Process, err error) {
 	defer func() {
 		if err != nil {
@@ -93,10 +93,7 @@ func (p *Process) start(ctx context.Context, program string, args ...string) (_ 
 func (p *Process) await(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Minute)
 	defer cancel()
-	for {
-		if conn, err := new(net.Dialer).DialContext(ctx, "tcp", p.Addr); err == nil {
-			return conn.Close()
-		}
+	for !p.answers(ctx) {
 		select {
 		case <-p.exited:
 			return p.failure()
@@ -105,6 +102,22 @@ func (p *Process) await(ctx context.Context) error {
 		case <-time.After(10 * time.Millisecond):
 		}
 	}
+	return nil
+}
+
+// answers reports whether the server replies to a line, if only with an HTTP error. A connection
+// alone proves nothing, since tscache tries its address for a moment before it opens its device.
+func (p *Process) answers(ctx context.Context) bool {
+	conn, err := new(net.Dialer).DialContext(ctx, "tcp", p.Addr)
+	if err != nil {
+		return false
+	}
+	defer conn.Close()
+	_ = conn.SetDeadline(time.Now().Add(time.Second))
+	if _, err = conn.Write([]byte("version\r\n")); err == nil {
+		_, err = conn.Read(make([]byte, 1024))
+	}
+	return err == nil
 }
 
 func (p *Process) failure() error {

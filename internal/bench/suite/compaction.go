@@ -74,6 +74,10 @@ func (s *Suite) interference(ctx context.Context) (report.Section, error) {
 		if err := rest(ctx, server); err != nil {
 			return report.Section{}, err
 		}
+		// A run that does not count refills the block cache, which would otherwise be cold for one side only.
+		if _, err := usual.run(ctx, -1-round); err != nil {
+			return report.Section{}, err
+		}
 		without, err := usual.run(ctx, round)
 		if err != nil {
 			return report.Section{}, err
