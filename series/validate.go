@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"unicode/utf8"
-	"unsafe"
 )
 
 // ErrInvalid is wrapped by every error that says a frame or range cannot be stored as it is.
@@ -84,10 +83,7 @@ func (c *Column) wellFormed(row int) bool {
 }
 
 // oneKind reports whether a list that is not empty has the same kind throughout.
-func oneKind(kinds []Kind) bool {
-	raw := unsafe.String((*byte)(unsafe.SliceData(kinds)), len(kinds))
-	return raw[1:] == raw[:len(raw)-1]
-}
+func oneKind(kinds []Kind) bool { return string(kinds[1:]) == string(kinds[:len(kinds)-1]) }
 
 // repeated returns a name that two of the items share.
 func repeated[T Tag | Column | RollupColumn](items []T, name func(*T) string) (string, bool) {
