@@ -80,9 +80,14 @@ func (q *request) gather(ctx context.Context, statements []*statement) ([]series
 	reads.SetLimit(readsAtOnce + 1)
 	reads.Go(func() error { return q.readCuts(ctx, cuts) })
 	for i, s := range statements {
-		reads.Go(func() (err error) {
-			if whole := s.plan.View.Grid.Whole(s.plan.Range); whole.Valid() {
-				frames[i], err = s.read(ctx, s.plan.View, whole, newSearch())
+		whole := s.plan.View.Grid.Whole(s.plan.Range)
+		if !whole.Valid() {
+			continue
+		}
+		reads.Go(func() error {
+			answer, err := s.read(ctx, s.plan.View, whole, newSearch())
+			if err == nil {
+				frames[i], err = q.rowsOf(answer, s.plan.Lean)
 			}
 			return err
 		})
@@ -90,18 +95,8 @@ func (q *request) gather(ctx context.Context, statements []*statement) ([]series
 	if err := reads.Wait(); err != nil {
 		return nil, err
 	}
-	for i, s := range statements {
-		var before, after []series.Frame
-		for _, c := range cuts {
-			if c.statement == s && c.Start == s.plan.Range.Start {
-				before = append(before, c.frame)
-			} else if c.statement == s {
-				after = append(after, c.frame)
-			}
-		}
-		if len(before)+len(after) > 0 {
-			frames[i] = series.Merge(slices.Concat(before, frames[i:i+1], after)...)
-		}
+	for _, c := range cuts {
+		splice(&frames[slices.Index(statements, c.statement)], c.frame)
 	}
 	return frames, nil
 }
@@ -116,7 +111,7 @@ func (s *statement) query(name string, view plan.View, r series.Range) proxy.Que
 }
 
 // read returns whole buckets of a view: from the cache, else by derivation, else from the origin.
-func (s *statement) read(ctx context.Context, view plan.View, r series.Range, search search) (series.Frame, error) {
+func (s *statement) read(ctx context.Context, view plan.View, r series.Range, search search) (*proxy.Answer, error) {
 	query := s.query(s.name, view, r)
 	if !s.kind.options.NoDerive {
 		query.Derive = func(ctx context.Context, gaps []series.Range) []proxy.Derived {
@@ -124,23 +119,10 @@ func (s *statement) read(ctx context.Context, view plan.View, r series.Range, se
 		}
 	}
 	answer, err := s.Read(ctx, query)
-	if err != nil {
-		return series.Frame{}, err
-	}
-	if len(answer.Fetched) > 0 && !s.kind.options.NoDerive {
+	if err == nil && len(answer.Fetched) > 0 && !s.kind.options.NoDerive {
 		s.list(ctx, view)
 	}
-	return rowsOf(answer, view)
-}
-
-func rowsOf(answer *proxy.Answer, view plan.View) (series.Frame, error) {
-	f, err := answer.Frame()
-	for i := range f.Series {
-		if !view.Fits(&f.Series[i]) {
-			return series.Frame{}, bypassUnexpected
-		}
-	}
-	return f, err
+	return answer, err
 }
 
 // finish makes the statement's answer from the rows of its view.

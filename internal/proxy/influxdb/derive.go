@@ -96,7 +96,7 @@ func (s *statement) deriveFrom(ctx context.Context, c candidate, gap series.Rang
 	if err != nil {
 		return nil
 	}
-	source, err := rowsOf(answer, c.Source)
+	source, err := s.rowsOf(answer, c.Source)
 	if err != nil {
 		return nil
 	}
@@ -116,19 +116,25 @@ func (s *statement) apply(ctx context.Context, c candidate, source series.Frame,
 	if err != nil || c.Rest == nil {
 		return f, err == nil
 	}
-	search.depth--
-	var rest series.Frame
-	// At the live edge a saving would last seconds, and leave the view in slivers for good.
-	if c.Separable && !search.cacheOnly && r.Start < s.Now().Add(-2*s.Settle()).UnixNano() {
-		if rest, err = s.read(ctx, *c.Rest, r, search); err != nil {
-			return f, false
-		}
-	} else {
-		var ok bool
-		if rest, ok = s.deriveAll(ctx, *c.Rest, r, search); !ok {
-			return f, false
-		}
+	rest, ok := s.restOf(ctx, c, r, search)
+	if !ok {
+		return f, false
 	}
 	f, err = c.Complete(f, rest)
+	return f, err == nil
+}
+
+// restOf returns the series or columns that a candidate lacks.
+func (s *statement) restOf(ctx context.Context, c candidate, r series.Range, search search) (series.Frame, bool) {
+	search.depth--
+	// At the live edge a saving would last seconds, and leave the view in slivers for good.
+	if !c.Separable || search.cacheOnly || r.Start >= s.Now().Add(-2*s.Settle()).UnixNano() {
+		return s.deriveAll(ctx, *c.Rest, r, search)
+	}
+	answer, err := s.read(ctx, *c.Rest, r, search)
+	if err != nil {
+		return series.Frame{}, false
+	}
+	f, err := s.rowsOf(answer, *c.Rest)
 	return f, err == nil
 }

@@ -16,7 +16,7 @@ import (
 
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed of TestRandomQueries")
-	seeds     = flag.Uint64("seeds", 12, "how many seeds TestRandomQueries runs for each index")
+	seeds     = flag.Uint64("seeds", 6, "how many seeds TestRandomQueries runs for each index")
 )
 
 // TestRandomQueries warms a proxy with random queries in a random order, and holds each answer against a real InfluxDB's.

@@ -72,8 +72,9 @@ func (o output) evaluate(s *series.Series) (series.Column, error) {
 			out.Append(v)
 		}
 	}
+	const exponentOnly = 0x7ff << 53 // an infinity, without its sign
 	for row, bits := range out.Bits {
-		if math.IsInf(math.Float64frombits(bits), 0) && out.Kinds[row] == series.KindFloat {
+		if bits<<1 == exponentOnly && out.Kinds[row] == series.KindFloat {
 			return out, errInfinity
 		}
 	}

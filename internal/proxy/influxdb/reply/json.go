@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/tscache/tscache/internal/codec"
 	"github.com/tscache/tscache/series"
 )
 
@@ -93,9 +94,12 @@ func (e *jsonEncoder) row(s span, row int) {
 	default:
 		kept := &e.stamps[row]
 		if kept.size == 0 || kept.time != t {
-			kept.time, kept.size = t, uint8(len(e.appendTime(append(kept.text[:0], ",["...), t)))
+			start := len(buf)
+			buf = e.appendTime(append(buf, ",["...), t)
+			kept.time, kept.size = t, uint8(copy(kept.text[:], buf[start:]))
+		} else {
+			buf = append(buf, kept.text[:kept.size]...)
 		}
-		buf = append(buf, kept.text[:kept.size]...)
 	}
 	for i := range s.Columns {
 		c := &s.Columns[i]
@@ -104,7 +108,7 @@ func (e *jsonEncoder) row(s span, row int) {
 		case series.KindFloat:
 			buf = appendFloat(buf, math.Float64frombits(bits))
 		case series.KindInt:
-			buf = strconv.AppendInt(buf, int64(bits), 10)
+			buf = codec.AppendInt(buf, int64(bits))
 		case series.KindBool:
 			buf = strconv.AppendBool(buf, bits != 0)
 		case series.KindString:
@@ -118,30 +122,18 @@ func (e *jsonEncoder) row(s span, row int) {
 
 func (e *jsonEncoder) appendTime(buf []byte, t int64) []byte {
 	if e.epoch != 0 {
-		return strconv.AppendInt(buf, t/e.epoch, 10)
+		return codec.AppendInt(buf, t/e.epoch)
 	}
 	return append(time.Unix(0, t).UTC().AppendFormat(append(buf, '"'), time.RFC3339Nano), '"')
 }
 
 // appendFloat prints a finite number as encoding/json does, and NaN as null.
 func appendFloat(buf []byte, v float64) []byte {
-	// Up to 15 digits name one float only, so if they read back as v they are its shortest spelling.
-	if milli := int64(v*1000 + 0.5); v > 0 && v < 1e12 && float64(milli)/1000 == v {
-		buf = strconv.AppendInt(buf, milli/1000, 10)
-		if milli %= 1000; milli == 0 {
-			return buf
-		}
-		buf = append(buf, '.', byte('0'+milli/100), byte('0'+milli/10%10), byte('0'+milli%10))
-		for buf[len(buf)-1] == '0' {
-			buf = buf[:len(buf)-1]
-		}
-		return buf
-	}
 	switch size := math.Abs(v); {
 	case math.IsNaN(v):
 		return append(buf, "null"...)
 	case size == 0 || size >= 1e-6 && size < 1e21:
-		return strconv.AppendFloat(buf, v, 'f', -1, 64)
+		return codec.AppendDecimal(buf, v)
 	}
 	text, _ := json.Marshal(v) // only an infinity fails
 	return append(buf, text...)

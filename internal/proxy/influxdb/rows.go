@@ -1,0 +1,70 @@
+package influxdb
+
+import (
+	"slices"
+
+	"github.com/tscache/tscache/internal/proxy"
+	"github.com/tscache/tscache/internal/proxy/influxdb/plan"
+	"github.com/tscache/tscache/series"
+)
+
+// roomForCuts is the rows that splice may add to a series.
+const roomForCuts = 2
+
+// rowsOf copies a view's columns out of an answer, which may have more.
+func (q *request) rowsOf(answer *proxy.Answer, view plan.View) (series.Frame, error) {
+	// The copy, and the series that it is being made from.
+	if err := q.Hold(answer.Size() * 5 / 2); err != nil {
+		return series.Frame{}, err
+	}
+	var f series.Frame
+	err := answer.Each(func(s *series.Series) error {
+		if !view.Fits(s) {
+			return bypassUnexpected
+		}
+		out := series.Series{Name: s.Name, Tags: s.Tags, Times: withRoom(s.Times), Columns: make([]series.Column, len(view.Columns))}
+		for i, c := range view.Columns {
+			from := s.Column(c.Name)
+			out.Columns[i] = series.Column{Name: c.Name, Kinds: withRoom(from.Kinds), Bits: withRoom(from.Bits), Text: slices.Clone(from.Text)}
+		}
+		f.Series = append(f.Series, out)
+		return nil
+	})
+	return f, err
+}
+
+func withRoom[T int64 | uint64 | series.Kind](cells []T) []T {
+	return append(make([]T, 0, len(cells)+roomForCuts), cells...)
+}
+
+// splice adds a cut bucket, which lies before or after all rows of f, in place.
+// Merging would copy every row of a large answer once more.
+func splice(f *series.Frame, bucket series.Frame) {
+	var added []series.Series
+	for _, cut := range bucket.Series {
+		at, found := slices.BinarySearchFunc(f.Series, &cut, func(s series.Series, cut *series.Series) int { return series.Compare(&s, cut) })
+		if !found {
+			added = append(added, cut)
+			continue
+		}
+		s := &f.Series[at]
+		s.Append(&cut)
+		if cut.Times[0] < s.Times[0] {
+			lastToFront(s.Times)
+			for _, c := range s.Columns {
+				lastToFront(c.Kinds)
+				lastToFront(c.Bits)
+			}
+		}
+	}
+	if len(added) > 0 {
+		f.Series = append(f.Series, added...)
+		f.Normalize()
+	}
+}
+
+func lastToFront[T int64 | uint64 | series.Kind](cells []T) {
+	last := cells[len(cells)-1]
+	copy(cells[1:], cells)
+	cells[0] = last
+}
