@@ -26,6 +26,7 @@ type proxyCmd struct {
 	OriginCA     string        `group:"Origin" name:"origin-ca" placeholder:"FILE" help:"Trust this PEM certificate for an HTTPS origin, in place of the system's authorities."`
 	Timeout      time.Duration `group:"Origin" placeholder:"TIME" default:"2m" help:"How long the origin may take over one request, and a client may stall."`
 	Parallel     count         `group:"Origin" placeholder:"N" default:"4" help:"How many pieces of one range are fetched at a time."`
+	Derive       bool          `group:"Origin" negatable:"" default:"true" help:"Answer a query from the rows of another that implies it; --no-derive turns that off."`
 	IgnoreHeader []string      `group:"Origin" placeholder:"NAME" help:"Leave this request header out of the key, as having no bearing on an answer. A final -* stands for any ending."`
 
 	Settle       time.Duration `group:"Freshness" placeholder:"TIME" default:"5m" help:"Data younger than this may still change, so it is fetched again."`
@@ -34,7 +35,6 @@ type proxyCmd struct {
 
 	AlignStep bool   `group:"Prometheus" help:"Move the ends of a range query down to multiples of its step, for more hits. This changes the answer."`
 	Dialect   string `group:"Prometheus" placeholder:"NAME" enum:"auto,prometheus,victoriametrics,victoriametrics-regular" default:"auto" help:"The engine behind the API: auto, prometheus, victoriametrics, or victoriametrics-regular to split more where scrapes are regular."`
-	Derive    bool   `group:"InfluxDB" negatable:"" default:"true" help:"Answer a query from the rows of another that implies it; --no-derive turns that off."`
 
 	Ahead readAheadFlags `embed:"" group:"Read-ahead"`
 
@@ -128,7 +128,7 @@ func (c *proxyCmd) config() proxy.Config {
 	}
 	switch c.Kind {
 	case "prometheus":
-		config.Kind = prometheus.New(prometheus.Options{AlignStep: c.AlignStep, Dialect: prometheus.Dialect(c.Dialect)})
+		config.Kind = prometheus.New(prometheus.Options{AlignStep: c.AlignStep, NoDerive: !c.Derive, Dialect: prometheus.Dialect(c.Dialect)})
 	case "influxdb":
 		config.Kind = influxdb.New(influxdb.Options{NoDerive: !c.Derive})
 	case "kairosdb":

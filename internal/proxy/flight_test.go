@@ -5,6 +5,7 @@ import (
 	"errors"
 	"net/http"
 	"path/filepath"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -157,29 +158,37 @@ func TestABrokenCacheIsBypassed(t *testing.T) {
 }
 
 // hangingStore never answers a read.
-type hangingStore struct{ proxy.Store }
+type hangingStore struct {
+	proxy.Store
+	reads *atomic.Int64
+}
 
-func (hangingStore) Get(ctx context.Context, _ string, _ series.Range, _ series.GetOptions) (series.Result, error) {
+func (s hangingStore) Get(ctx context.Context, _ string, _ series.Range, _ series.GetOptions) (series.Result, error) {
+	s.reads.Add(1)
 	<-ctx.Done()
 	return series.Result{}, ctx.Err()
 }
 
 func TestACacheThatHangsIsLeftAlone(t *testing.T) {
-	r := newRig(t, sharing(hangingStore{}))
-	for range 30 { // each would take seconds otherwise
+	var reads atomic.Int64
+	r := newRig(t, sharing(hangingStore{reads: &reads}))
+	for range 30 {
 		r.ask("bypass", query("a", past, past+hour))
 	}
+	require.EqualValues(t, 1, reads.Load())
 }
 
 func TestAnswersLargerThanMemory(t *testing.T) {
 	little := func(c *proxy.Config) { c.Memory = 16 << 20 }
-	path := query("a", past, past+day) + "&series=300"
+	path := query("a", past, past+day) + "&series=190"
 	t.Run("are fetched in pieces that fit, and spooled", func(t *testing.T) {
 		for _, adjust := range []func(*proxy.Config){little, sharing(proxytest.NewStore(time.Now))} {
 			r := newRig(t, little, adjust)
-			r.ask("miss", path)
-			require.Greater(t, len(r.fetched()), 8)
-			r.ask("hit", path)
+			want := r.ask("miss", path)
+			require.Greater(t, len(r.fetched()), 2)
+			got := proxytest.Get(t, r.URL+path)
+			proxytest.RequireSame(t, want, got, path)
+			require.Equal(t, "hit", got.Outcome())
 		}
 	})
 	for name, adjust := range map[string]func(*proxy.Config){
@@ -193,8 +202,9 @@ func TestAnswersLargerThanMemory(t *testing.T) {
 	t.Run("in a single cell or as a whole are streamed through", func(t *testing.T) {
 		r := newRig(t, little)
 		for _, path := range []string{query("a", past, past) + "&series=15000", "/whole?series=15000&start=1600041600&end=1600041600"} {
-			r.ask("bypass", path)
-			r.ask("bypass", path)
+			want := r.ask("bypass", path)
+			r.relay.Reset()
+			proxytest.RequireSame(t, want, proxytest.Get(t, r.URL+path), path)
 			require.Len(t, r.fetched(), 1)
 		}
 	})

@@ -14,8 +14,13 @@ type holdings struct {
 	spool   *spool
 	stored  []reading
 	live    []run
-	derived []run
+	derived []derivedRun
 	gaps    []series.Range
+}
+
+type derivedRun struct {
+	run
+	read bool // see Derived
 }
 
 // newSpool returns a spool that lasts until the request ends.
@@ -61,7 +66,7 @@ func (h *holdings) derive(ctx context.Context, pl *plan) ([]series.Range, error)
 		if err != nil {
 			return nil, err
 		}
-		h.derived = append(h.derived, part)
+		h.derived = append(h.derived, derivedRun{part, d.Read})
 		h.gaps = subtract(h.gaps, d.Range)
 	}
 	return h.gaps, nil
@@ -82,8 +87,8 @@ func (h *holdings) load(ctx context.Context, a *Answer) (took Outcome, err error
 		took.Cached = a.take(part) || took.Cached
 	}
 	for _, part := range h.derived {
-		if a.take(part) {
-			took.Cached, took.Derived = true, true
+		if a.take(part.run) {
+			took.Cached, took.Derived = took.Cached || !part.read, true
 		}
 	}
 	return took, nil

@@ -64,6 +64,8 @@ type Query struct {
 type Derived struct {
 	Range series.Range
 	Frame series.Frame
+	// Read says that all of it came through Request.Read, which has told Cache-Status where from.
+	Read bool
 }
 
 // Digest returns a hash of parts that no other list of strings has.

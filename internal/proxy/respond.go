@@ -21,7 +21,7 @@ const (
 
 // Outcome says where the parts of a reply have come from so far.
 type Outcome struct {
-	// Cached includes Derived. Collapsed is set when another request's fetch was waited for.
+	// Collapsed is set when another request's fetch was waited for.
 	Cached, Derived, Fetched, Collapsed bool
 }
 

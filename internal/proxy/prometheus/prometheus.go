@@ -29,6 +29,8 @@ func (d Dialect) victoria() bool { return d == VictoriaMetrics || d == VictoriaM
 type Options struct {
 	// AlignStep moves the start and end of a range query down to multiples of its step.
 	AlignStep bool
+	// NoDerive keeps a query from being answered out of one with a finer step.
+	NoDerive bool
 	// Dialect is Auto if empty.
 	Dialect Dialect
 }
@@ -37,6 +39,7 @@ type Options struct {
 type Kind struct {
 	options Options
 	learned atomic.Pointer[Dialect]
+	phases  phases
 	memos   chan *floatMemo
 }
 

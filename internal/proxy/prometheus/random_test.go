@@ -75,9 +75,9 @@ func compareRandomly(t *testing.T, r *rig, metrics string) (cached int) {
 	for range *rounds {
 		query := g.vector(g.IntN(3))
 		step := []int{45, 60, 300, 420, 600, 3600}[g.IntN(6)]
-		phase := g.IntN(2) * g.IntN(step)
+		phase, drift := g.IntN(2)*g.IntN(step), g.IntN(3)/2*step/5
 		for range 6 {
-			start := (t0-hour+g.IntN((dataHours+1)*hour))/step*step + phase
+			start := (t0-hour+g.IntN((dataHours+1)*hour))/step*step + phase + g.IntN(5)*drift
 			path := rangePath(query, start, start+g.IntN(1<<(8+g.IntN(9))), fmt.Sprint(step))
 			got := r.ask("", path)
 			require.Less(t, got.Status, http.StatusInternalServerError)

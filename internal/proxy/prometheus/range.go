@@ -60,7 +60,7 @@ func (k *Kind) serveRange(r *proxy.Request) {
 			serveWhole(r, form, name, reason)
 			return
 		}
-		answer, err := r.Read(r.Context(), q.query(name))
+		answer, err := r.Read(r.Context(), q.refined(q.query(name)))
 		if errors.Is(err, errOtherDialect) && q.dialect != k.dialect() {
 			continue
 		}

@@ -22,7 +22,7 @@ func TestWithPrometheus(t *testing.T) {
 		name string
 		run  func(*testing.T, *rig)
 	}{
-		{"grids", testGrids}, {"holes", testHoles}, {"spellings", testSpellings}, {"what is not split", testNotSplit},
+		{"grids", testGrids}, {"finer grids", testFinerGrids}, {"holes", testHoles}, {"spellings", testSpellings}, {"what is not split", testNotSplit},
 		{"parameters", testParameters}, {"whole answers", testWholeAnswers}, {"aligned steps", testAlignedSteps},
 		{"remote read", testRemoteRead}, {"a second Prometheus", testSecondPrometheus},
 		{"random queries", func(t *testing.T, r *rig) {
@@ -53,6 +53,28 @@ func testGrids(t *testing.T, r *rig) {
 		{"1.0009", "1.0001", "1"}, {"1970-01-01T00:00:01.0009Z", "1970-01-01T00:00:01.0001Z", "1"}, {"1", "2", "1e30"},
 	} {
 		r.ask("", rangePath("time()", bad[0], bad[1], bad[2]))
+	}
+}
+
+func testFinerGrids(t *testing.T, r *rig) {
+	moved := func(by int) string { return rangePath("rate(counter_total[5m]) or gauge", t0+by, t0+by+4*hour, "300") }
+	for i, step := range []string{"300", "300", "60000ms"} {
+		r.ask("miss", moved(i*60))
+		require.Equal(t, step, r.relay.Calls()[0].Form.Get("step"))
+	}
+	for by := 180; by < 600; by += 60 {
+		require.Equal(t, "derived", r.ask("partial", moved(by)).Detail())
+		require.Equal(t, []string{fmt.Sprint(t0+by+4*hour, "-", t0+by+4*hour)}, r.fetched())
+	}
+	r.ask("hit", moved(0))
+	r.ask("miss", moved(7))
+	require.Equal(t, "300", r.relay.Calls()[0].Form.Get("step"))
+	r.ask("hit", moved(240))
+
+	// This fails at every fifth minute, which none of the client's own grids has.
+	const touchy = `regular{host="h0"} + on(zone) (regular and on() vector(time() % 300) == 0)`
+	for by := 60; by < 300; by += 60 {
+		require.Equal(t, http.StatusOK, r.ask("miss", rangePath(touchy, t0+by, t0+hour, "300")).Status)
 	}
 }
 
