@@ -91,6 +91,7 @@ func parse(cmds *commands, args []string, con *console) (*kong.Context, error) {
 	case err != nil:
 		return nil, statusError{exitUsage, fmt.Errorf("%w\nSee \"%s --help\".", err, commandPath(err))} //nolint:staticcheck // two sentences for a person
 	}
+	warnOfMisspeltVariables(parser.Model, con.err)
 	return ctx, nil
 }
 

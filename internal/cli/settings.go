@@ -3,6 +3,7 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"reflect"
 	"slices"
@@ -20,6 +21,25 @@ func variable(flag string) string {
 
 // settable reports whether a flag may come from anywhere but the command line.
 func settable(flag *kong.Flag) bool { return flag.Name != "help" && !flag.Tag.Has("explicit") }
+
+// warnOfMisspeltVariables cannot refuse them: Kubernetes sets TSCACHE_PORT and more for a service of that name.
+func warnOfMisspeltVariables(app *kong.Application, w io.Writer) {
+	known := []string{variable("config"), variable("port")}
+	for _, node := range app.Leaves(false) {
+		for _, flag := range node.Flags {
+			known = append(known, variable(flag.Name))
+		}
+	}
+	for _, pair := range os.Environ() {
+		name, _, _ := strings.Cut(pair, "=")
+		if !strings.HasPrefix(name, variablePrefix) || slices.Contains(known, name) {
+			continue
+		}
+		if hint := suggest(name, known); hint != "" {
+			fmt.Fprintf(w, "tscache: ignoring the unknown variable %s%s\n", name, hint)
+		}
+	}
+}
 
 // settings gives kong the flags that the command line left out, from the environment and then from the
 // configuration file. kong's own support for both would let the file win, and take any key.

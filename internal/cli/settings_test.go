@@ -99,6 +99,12 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 	require.ErrorContains(t, err, "TSCACHE_COMPACT_THRESHOLD")
 }
 
+func TestMisspeltVariableGetsAWarning(t *testing.T) {
+	t.Setenv("TSCACHE_MEMROY", "1G")
+	t.Setenv("TSCACHE_PORT", "set by Kubernetes")
+	require.Equal(t, "tscache: ignoring the unknown variable TSCACHE_MEMROY; did you mean \"TSCACHE_MEMORY\"?\n", tscache("", "version").err)
+}
+
 func TestCompletion(t *testing.T) {
 	for want, words := range map[string][]string{
 		"serve\nset\n":          {"se"},
