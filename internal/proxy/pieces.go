@@ -15,6 +15,9 @@ import (
 // maxPieces bounds the requests of one flight, however large its answer turns out to be.
 const maxPieces = 4096
 
+// stride is the factor by which pieces shrink, or at most grow, at a time.
+const stride = 8
+
 // launch starts a flight.
 func (p *Proxy) launch(f *flight, pl *plan) {
 	var ctx context.Context
@@ -39,6 +42,8 @@ type fetcher struct {
 	// span is the length of the next piece. It is below even, the length that
 	// shares the work among parallel requests, when replies outgrow memory.
 	span, even uint64
+	// scouting is set until a first piece, which goes alone, has shown how dense the data is.
+	scouting bool
 }
 
 type pieceResult struct {
@@ -51,7 +56,7 @@ func (f *fetcher) run(ctx context.Context) {
 	f.begin()
 	results := make(chan pieceResult)
 	for running, made := 0, 0; ; running-- {
-		for ; running < f.proxy.cfg.Parallel && len(f.pending) > 0 && f.flight.err == nil; running++ {
+		for ; running < f.width() && len(f.pending) > 0 && f.flight.err == nil; running++ {
 			if made++; made > maxPieces {
 				f.flight.err = ErrTooLarge
 				break
@@ -91,7 +96,17 @@ func (f *fetcher) begin() {
 	}
 	if f.span = f.even; h.fetchSpan > 0 {
 		f.span = min(f.span, h.fetchSpan)
+	} else if f.scouting = pl.Scout && f.even < math.MaxUint64 && f.even/4 >= uint64(pl.Piece); f.scouting {
+		f.span = max(uint64(pl.Piece), f.even/stride)
 	}
+}
+
+// width returns how many pieces may be in the air.
+func (f *fetcher) width() int {
+	if f.scouting {
+		return 1
+	}
+	return f.proxy.cfg.Parallel
 }
 
 func (f *fetcher) nextPiece() series.Range {
@@ -112,7 +127,7 @@ func (f *fetcher) nextPiece() series.Range {
 
 // learn sizes the next pieces by how one went, and queues it again, cut up, if it was too large.
 func (f *fetcher) learn(res pieceResult) {
-	const stride = 8
+	f.scouting = false
 	counted := res.Intersect(f.past)
 	if !counted.Valid() {
 		counted = res.Range

@@ -39,6 +39,9 @@ type Query struct {
 	// Piece is the least length worth a request of its own when a cold range is fetched in
 	// parallel. Zero is six hours or 500 cells, whichever is longer.
 	Piece int64
+	// Scout starts a long cold range with one short piece. It suits an origin that builds a whole
+	// reply before it sends any, to which a piece that proves too large is all wasted work.
+	Scout bool
 	// Overscan fetches a range that ends at the live edge somewhat beyond its end, so that
 	// a repeat of "the last hour" within the staleness limit needs nothing more.
 	Overscan bool

@@ -101,7 +101,7 @@ func (f *fleet) refresh(t testing.TB, via, metric string, outlastStaleness func(
 	return cold, warm, direct
 }
 
-// TestADayRefreshedAMinuteLater has so little memory that the first pieces do not fit, as at full size.
+// TestADayRefreshedAMinuteLater has so little memory that it decides the length of the pieces, as at full size.
 func TestADayRefreshedAMinuteLater(t *testing.T) {
 	for _, chart := range charts {
 		t.Run(chart.name, func(t *testing.T) {

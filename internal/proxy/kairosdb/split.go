@@ -136,6 +136,7 @@ func (o *origin) part(m *metric, g grid, r series.Range, cut bool) proxy.Query {
 		Key: o.key(name, bounds.String()), Name: name, Scopes: scopesOf(m.Name),
 		Unit: time.Millisecond, Range: r, Step: g.step, Offset: g.phase,
 		Piece:    max(hour, g.step),
+		Scout:    true,
 		Fleeting: cut || !g.sure && day%g.step != 0,
 		Fetch: func(ctx context.Context, buckets series.Range) (series.Frame, error) {
 			return (&piece{origin: o, metric: m, grid: g, span: buckets.Intersect(bounds)}).fetch(ctx)

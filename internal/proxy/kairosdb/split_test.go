@@ -58,8 +58,12 @@ func TestAColdRangeIsFetchedInParallel(t *testing.T) {
 		}
 		origin.ServeHTTP(rw, r)
 	})
-	w.expect("miss", over(t0, t0+day, byHost))
+	w.expect("miss", over(t0, t0+6*hour, byHost))
 	require.Len(t, w.relay.Calls(), 4)
+
+	w.expect("miss", over(t0+day, t0+2*day, byHost))
+	require.Len(t, w.relay.Calls(), 5)
+	require.Equal(t, t0+day+hour-1, spanOf(t, w.relay.Calls()[0].Body).End, "a long range starts with a short piece")
 }
 
 func TestEachMetricIsCachedByItself(t *testing.T) {
@@ -170,7 +174,7 @@ func TestARelativeRepeatStaysOffTheOrigin(t *testing.T) {
 	}
 	w.put("cpu", `{"host":"a"}`, pair(now-minute, "4242"))
 	for _, query := range queries[:2] {
-		require.NotContains(t, string(w.ask(query).Body), "4242")
+		require.NotContains(t, string(w.ask(query).Body), ",4242]")
 	}
 	w.expect("miss", queries[1], "Cache-Control", "no-cache")
 }
