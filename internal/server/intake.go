@@ -132,7 +132,7 @@ type value struct {
 func (c *conn) receive(v *value, size, work int64) error {
 	v.parcel.spool = &c.s.spool
 	if size+2 <= int64(len(c.in.bytes)) {
-		if c.need(int(size) + 1); c.err == nil && !(c.bareNewline && c.unread[size] == '\n') {
+		if c.need(int(size) + 1); c.err == nil && (!c.bareNewline || c.unread[size] != '\n') {
 			c.need(int(size) + 2)
 		}
 		v.data = c.take(size)

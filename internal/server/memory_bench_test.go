@@ -155,7 +155,7 @@ func largestValues(d *daemon, size int) {
 }
 
 func largestReply(d *daemon) {
-	const n = 14_000_000
+	const n = 15_000_000
 	p := d.dial()
 	head := strings.Fields(p.ask("get " + p.fill("k", n)))
 	require.Len(d.b, head, 4)
