@@ -19,7 +19,7 @@ bench-targets: build ## Measure the speed and size targets (the same, and DATA, 
 
 bench-dashboard: build ## Measure a dashboard through the InfluxDB proxy, with and without derivation
 	@mkdir -p '$(BENCH_DIR)'
-	bin/tscache bench dashboard $(BENCH_LAB) --verify
+	bin/tscache bench dashboard $(BENCH_LAB) --verify --refreshes 15
 
 bench-load: build ## Load InfluxDB for bench-paper and bench-targets ahead of time; a busy machine will do
 	set -e; for data in traffic:320 traffic:160 btc:160 pollution:160 sensor:160 trajectory:160; do \

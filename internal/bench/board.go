@@ -72,8 +72,8 @@ func (r BoardResults) Section() report.Section {
 	}
 	return report.Section{
 		Name: "dashboard", Title: "A dashboard through a proxy",
-		Setup: fmt.Sprintf("%d panels over %g days of %s, one after another; %d refreshes, each %g minutes on.",
-			r.Runs[0].Opening.Reads(), dashboard.Window.Hours()/24, r.Dataset, r.Refreshes, dashboard.Step.Minutes()),
+		Setup: fmt.Sprintf("%d panels over %g hours of %s, one after another; %d refreshes, each %g minutes on.",
+			r.Runs[0].Opening.Reads(), dashboard.Window.Hours(), r.Dataset, r.Refreshes, dashboard.Step.Minutes()),
 		Finding: fmt.Sprintf("the origin sent %s of what it sends alone without derivation, and %s with it.",
 			report.Percent(total(dashboard.Separate)/total(dashboard.Direct)), report.Percent(total(dashboard.Shared)/total(dashboard.Direct))),
 		Tables: []report.Table{opening, refreshing}, Charts: []report.Chart{drawn, took},

@@ -57,6 +57,10 @@ func (f *labFlags) with(ctx context.Context, con *console, fn func(context.Conte
 	ctx, stop := signal.NotifyContext(ctx, syscall.SIGTERM, os.Interrupt)
 	defer stop()
 	context.AfterFunc(ctx, stop)
+	// A closed pipe, as after "| head", must fail a write and not end the program with its servers' files in place.
+	pipes := make(chan os.Signal, 1)
+	signal.Notify(pipes, syscall.SIGPIPE)
+	defer signal.Stop(pipes)
 	lab := &bench.Lab{Seed: f.Seed, InfluxURL: f.InfluxDB, InfluxDir: f.InfluxDBDir}
 	defer lab.Close()
 	if lab.Binary, lab.Dir = self, f.Dir; !f.Quiet {

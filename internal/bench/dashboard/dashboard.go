@@ -17,7 +17,7 @@ import (
 
 // The board shows Window, and each refresh moves it on by Step.
 const (
-	Window = 3 * 24 * time.Hour
+	Window = 24 * time.Hour
 	Step   = 10 * time.Minute
 )
 
@@ -53,7 +53,7 @@ func Data(seed uint64, refreshes int) (*dataset.Dataset, error) {
 
 func stretch(refreshes int) time.Duration {
 	const day = 24 * time.Hour
-	return (Window + time.Duration(refreshes)*Step).Truncate(day) + 2*day
+	return (Window + time.Duration(refreshes)*Step).Truncate(day) + day
 }
 
 // Result is one mode's figures.
@@ -121,8 +121,8 @@ func (p pass) phase(ctx context.Context, o load.Options) (Phase, error) {
 }
 
 func (p pass) ask(ctx context.Context, i int64) (outcome load.Outcome, check func() error, err error) {
-	at, refresh := i%int64(len(panels)), time.Duration(i/int64(len(panels)))
-	start := p.Data.Sources[0].Span.Start + p.Data.Ticks(time.Duration(p.mode)*stretch(p.Refreshes)+refresh*Step)
+	at, refresh := i%int64(len(panels)), i/int64(len(panels))
+	start := p.Data.Sources[0].Span.Start + p.Data.Ticks(time.Duration(p.mode)*stretch(p.Refreshes)+time.Duration(refresh)*Step)
 	params := url.Values{"q": {panels[at].over(start)}, "epoch": {"ms"}, "board": {p.id}}
 	server := p.Proxy
 	switch p.mode {

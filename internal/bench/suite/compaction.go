@@ -25,7 +25,7 @@ func (s *Suite) compaction(ctx context.Context) (report.Section, error) {
 		return cache(size, append(flags, "--compact-threshold", n)...)
 	}
 	const off, usual, oldest = 0, 3, 4
-	names := []string{off: "Off", "4", "8", usual: "16", oldest: "16, oldest first"}
+	names := []string{off: "Off", "4", "8", usual: "16", oldest: "16, oldest"}
 	runs, err := s.compare(ctx, d, spec, warmup, 800*time.Millisecond, threshold("0"), threshold("4"), threshold("8"), threshold("16"), threshold("16", "--compact-oldest-first"))
 	if err != nil {
 		return report.Section{}, err
@@ -43,7 +43,7 @@ func (s *Suite) compaction(ctx context.Context) (report.Section, error) {
 	return report.Section{
 		Finding: fmt.Sprintf("%s points of hits at a threshold of 16; %s bandwidth from newest first; the most bandwidth at a threshold of %s.",
 			points(runs[usual].hits()-runs[off].hits()), change(runs[usual].bandwidth()/runs[oldest].bandwidth()), names[best]),
-		Setup: fmt.Sprintf("%s of %s on InfluxDB, a cache of %s, the Full workload with %d keys on each series, after %s queries.",
+		Setup: fmt.Sprintf("%s of %s on InfluxDB, a cache of %s, the Full workload with %d keys on each series, after %s queries. The last row merges oldest first.",
 			report.MiB(d.RawBytes()), d.Label(), report.MiB(cache(size).Size), spec.Views, report.Count(warmup)),
 		Tables: []report.Table{table}, Charts: []report.Chart{chart},
 	}, nil
