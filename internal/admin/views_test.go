@@ -1,0 +1,75 @@
+package admin
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/tscache/tscache/internal/engine"
+	"github.com/tscache/tscache/series"
+)
+
+// largeEngine has a million slabs, and 100,000 ranges under the key "many".
+type largeEngine struct{ *engine.Engine }
+
+func (largeEngine) Slabs() []engine.SlabInfo {
+	slabs := make([]engine.SlabInfo, 1_000_000)
+	for i := range 700_001 {
+		slabs[i] = engine.SlabInfo{State: engine.SlabFIFO + engine.SlabState(i%7/6), LiveBytes: 1 << 20}
+	}
+	return slabs
+}
+
+func (e largeEngine) Ranges(key string) []series.Range {
+	if key != "many" {
+		return e.Engine.Ranges(key)
+	}
+	ranges := make([]series.Range, 100_000)
+	for i := range ranges {
+		ranges[i] = between(int64(i)*20, int64(i)*20+4)
+	}
+	return ranges
+}
+
+func TestSlabMapOfALargeDevice(t *testing.T) {
+	m := getJSON[slabMap](start(t, Config{Engine: largeEngine{}}), "/api/slabs")
+	assert.LessOrEqual(t, len(m.Cells), maxCells)
+	var sum cell
+	for _, c := range m.Cells {
+		sum = cell{sum.Free + c.Free, sum.FIFO + c.FIFO, sum.LRU + c.LRU, sum.LiveBytes + c.LiveBytes}
+	}
+	assert.Equal(t, cell{Free: 299_999, FIFO: 600_001, LRU: 100_000, LiveBytes: 700_001 << 20}, sum)
+}
+
+func TestTimelineIsExactInAWindow(t *testing.T) {
+	r := start(t, Config{Engine: largeEngine{}})
+	assert.JSONEq(t, `{"ranges":2,"spans":[{"start":"22","end":"24","ranges":1,"covered":1},{"start":"40","end":"41","ranges":1,"covered":1}]}`,
+		r.ok("GET", "/api/ranges?key=many&start=22&end=41"))
+	assert.JSONEq(t, `{"ranges":0,"spans":[]}`, r.ok("GET", "/api/ranges?key=many&end=-1"))
+	whole := getJSON[timeline](r, "/api/ranges?key=many")
+	assert.Equal(t, 100_000, whole.Ranges)
+	assert.InDelta(t, 0.25, whole.Spans[0].Covered, 0.01)
+}
+
+func TestTimelineIsBoundedAndCoversEveryRange(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 2))
+	for _, n := range []int{0, maxSpans - 2, maxSpans, 20 * maxSpans} {
+		ranges := []series.Range{between(math.MinInt64, math.MinInt64), between(math.MaxInt64, math.MaxInt64)}
+		for range n {
+			at := int64(rng.Uint64()) >> (1 + rng.UintN(8))
+			ranges = append(ranges, between(at, at+rng.Int64N(1<<40)))
+		}
+		ranges = series.Join(ranges)
+		line := newTimeline(slices.Clone(ranges), series.All())
+		require.LessOrEqual(t, len(line.Spans), maxSpans)
+		for _, s := range line.Spans {
+			require.Equal(t, between(ranges[0].Start, ranges[s.Ranges-1].End), between(s.Start, s.End))
+			ranges = ranges[s.Ranges:]
+		}
+		require.Empty(t, ranges)
+	}
+}
