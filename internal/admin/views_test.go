@@ -36,7 +36,7 @@ func (e largeEngine) Ranges(key string) []series.Range {
 }
 
 func TestSlabMapOfALargeDevice(t *testing.T) {
-	m := getJSON[slabMap](start(t, Config{Engine: largeEngine{}}), "/api/slabs")
+	m := getJSON[slabMap](start(t, Config{Engine: largeEngine{openEngine(t)}}), "/api/slabs")
 	assert.LessOrEqual(t, len(m.Cells), maxCells)
 	var sum cell
 	for _, c := range m.Cells {
@@ -46,7 +46,7 @@ func TestSlabMapOfALargeDevice(t *testing.T) {
 }
 
 func TestTimelineIsExactInAWindow(t *testing.T) {
-	r := start(t, Config{Engine: largeEngine{}})
+	r := start(t, Config{Engine: largeEngine{openEngine(t)}})
 	assert.JSONEq(t, `{"ranges":2,"spans":[{"start":"22","end":"24","ranges":1,"covered":1},{"start":"40","end":"41","ranges":1,"covered":1}]}`,
 		r.ok("GET", "/api/ranges?key=many&start=22&end=41"))
 	assert.JSONEq(t, `{"ranges":0,"spans":[]}`, r.ok("GET", "/api/ranges?key=many&end=-1"))
