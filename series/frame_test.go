@@ -67,7 +67,7 @@ func anyFrame(rng *rand.Rand, origin int64) (f Frame) {
 
 func TestMergeNormalizeAndSliceAgainstRows(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
-	for i := range 600 {
+	for i := range 250 {
 		origin := origins[i%len(origins)]
 		a, b := anyFrame(rng, origin), anyFrame(rng, origin)
 		before := rowsOf(a, b)

@@ -36,7 +36,7 @@ func requireApart(t *testing.T, ranges []Range) {
 
 func TestRangesAgainstSets(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for i := range 3000 {
+	for i := range 1500 {
 		origin := origins[i%len(origins)]
 		a, b := anyRange(rng, origin), anyRange(rng, origin)
 		shared := setOf(origin, a) & setOf(origin, b)

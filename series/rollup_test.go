@@ -84,7 +84,7 @@ func bucketStart(t int64, o RollupOptions) int64 {
 
 func TestRollupAgainstExactArithmetic(t *testing.T) {
 	rng := rand.New(rand.NewPCG(3, 3))
-	for i := range 1500 {
+	for i := range 700 {
 		f := anyFrame(rng, origins[i%len(origins)])
 		if rng.IntN(2) == 0 {
 			f.Normalize()

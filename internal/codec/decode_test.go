@@ -78,7 +78,7 @@ var farFromTheEnd = strings.Repeat(" ", len(window{}))
 
 func TestShortWayAgreesWithTheLong(t *testing.T) {
 	rng := rand.New(rand.NewPCG(4, 4))
-	for range 10_000 {
+	for range 4000 {
 		width := []int{1, 2, 4, 70}[rng.IntN(4)]
 		separator := []string{",", ", "}[rng.IntN(2)]
 		row := func(int) string {

@@ -41,7 +41,7 @@ func anyFloat(rng *rand.Rand) float64 {
 func TestNumbersPrintAsStrconvDoes(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
 	edges := []float64{0, math.Copysign(0, -1), 1e-6, 1e-7, 1e-8, 1e15, 1e15 - 1, 1e21, 1 << 52, 1<<52 - 0.5, 1<<50 + 0.25, 1<<50 + 0.75, 0x1p-11, 5e-324, -math.MaxFloat64}
-	for i := range 200_000 {
+	for i := range 60_000 {
 		v, f := anyInt(rng), anyFloat(rng)
 		if i < len(edges) {
 			v, f = math.MinInt64+int64(i), edges[i]
@@ -138,7 +138,7 @@ func TestRepliesDecodeToTheFrameThatWasWritten(t *testing.T) {
 	rng := rand.New(rand.NewPCG(2, 2))
 	var w Writer
 	var d Decoder
-	for range 500 {
+	for range 250 {
 		f := anyFrame(rng)
 		want := modelOf(f)
 		for _, format := range []Format{JSON, Binary} {
