@@ -56,7 +56,7 @@ func BenchmarkPeakMemory(b *testing.B) {
 		{"empty-ranges", 16, emptyRanges},
 		{"field-names", 16, func(d *daemon) {
 			d.flood(10_000, `set k [{"time":%d,"field%[1]d":1}] %[1]d %[1]d noreply`+"\r\n")
-			require.NotNil(d.b, d.dial().get("k 0 9999 partial=any"))
+			require.NotNil(d.b, d.dial().get("k 8000 9999 partial=any"))
 		}},
 	} {
 		b.Run(load.name, func(b *testing.B) {
