@@ -34,8 +34,8 @@ type Config struct {
 	Memory int64
 	// WriteLimit caps the bytes written to the device in a day. Zero is no cap.
 	WriteLimit int64
-	// TTL is the life of what Fetch stores. Zero is for ever.
-	TTL time.Duration
+	// FetchTTL is the life of what Fetch stores. Zero is for ever.
+	FetchTTL time.Duration
 	// Logger hears of the device's geometry, damage and failures. Nil is silence.
 	Logger *zap.Logger
 }
@@ -52,7 +52,7 @@ func Open(cfg Config) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache{e, cfg.TTL}, nil
+	return &Cache{e, cfg.FetchTTL}, nil
 }
 
 // Close writes out what is pending and releases the device.
