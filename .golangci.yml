@@ -37,6 +37,10 @@ linters:
   exclusions:
     presets:
       - std-error-handling
+    rules:
+      # kong takes a set tag for each variable.
+      - path: internal/cli/
+        text: duplicate struct tag "set"
 
 formatters:
   enable:

@@ -43,7 +43,8 @@ func split(text []byte, delimiter rune, limit int) ([]record, error) {
 	r.Comma, r.FieldsPerRecord = delimiter, -1
 	r.TrimLeadingSpace = delimiter != '\t' // it would swallow empty cells
 	var records []record
-	for firstLine := 0; len(records) != limit; {
+	for len(records) != limit {
+		var firstLine int
 		start := r.InputOffset()
 		cells, err := r.Read()
 		if errors.Is(err, io.EOF) {
