@@ -96,7 +96,7 @@ func isBound(e influxql.Expr) bool {
 // IsTime reports whether n is a reference to the time column.
 func IsTime(n influxql.Node) bool {
 	ref, ok := n.(*influxql.VarRef)
-	return ok && strings.ToLower(ref.Val) == "time" //nolint:staticcheck // the parser's own test, which folds fewer letters than EqualFold
+	return ok && strings.ToLower(ref.Val) == "time" // the parser's own test
 }
 
 func mentionsTime(e influxql.Expr) bool {

@@ -30,7 +30,8 @@ func TestRandomQueries(t *testing.T) {
 			tally, total := map[string]int{}, 0
 			for seed := *firstSeed; seed < *firstSeed+*seeds; seed++ {
 				t.Run(fmt.Sprint("seed", seed), func(t *testing.T) {
-					total += runSession(newBench(t, origin), generator{rand.New(rand.NewPCG(seed, uint64(i)))}, tally)
+					total += sessionQueries
+					runSession(newBench(t, origin), generator{rand.New(rand.NewPCG(seed, uint64(i)))}, tally)
 				})
 			}
 			t.Log(tally)
@@ -41,16 +42,18 @@ func TestRandomQueries(t *testing.T) {
 	}
 }
 
+const sessionQueries = 70
+
 // largeFloat matches a cell that may be a float too large to show a fraction, and so may differ in its last digits.
 var largeFloat = regexp.MustCompile(`(,-?(?:\d{15,17}|\d{17,}0))\b([,\]])`)
 
-func runSession(b *bench, g generator, tally map[string]int) (queries int) {
+func runSession(b *bench, g generator, tally map[string]int) {
 	topic := g.topic()
 	var statements []string
 	for range 14 {
 		statements = append(statements, topic.statement())
 	}
-	for queries = 0; queries < 70; queries++ {
+	for range sessionQueries {
 		query := g.pick(statements...)
 		if g.oneIn(10) {
 			query += "; " + g.pick(statements...)
@@ -73,7 +76,6 @@ func runSession(b *bench, g generator, tally map[string]int) (queries int) {
 			b.Restart()
 		}
 	}
-	return queries
 }
 
 func markFloats(body []byte) []byte {

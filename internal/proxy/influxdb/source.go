@@ -53,14 +53,12 @@ func (q *request) sourceOf(ctx context.Context, sel plan.Select) (*source, error
 			at = time.Unix(0, end).Truncate(time.Minute).Add(time.Minute).UnixNano()
 		}
 		later, err := q.readSurvey(ctx, src, at, false)
-		var reason proxy.Bypass
-		switch {
-		case err == nil:
+		// While the origin cannot say, settled rows are still served under the older schema.
+		if err == nil {
 			src.names = later.Names
-		case errors.As(err, &reason) || !settled:
+		} else if !settled {
 			return nil, err
 		}
-		// Otherwise the origin is down, and settled rows can still be served under the older schema.
 	}
 	src.family = proxy.Digest(q.key, src.from, src.names.Digest())
 	return src, nil
