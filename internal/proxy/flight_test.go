@@ -180,7 +180,7 @@ func TestACacheThatHangsIsLeftAlone(t *testing.T) {
 
 func TestAnswersLargerThanMemory(t *testing.T) {
 	little := func(c *proxy.Config) { c.Memory = 16 << 20 }
-	path := query("a", past, past+day) + "&series=190"
+	path := query("wide", past, past+2*hour) + "&series=5"
 	t.Run("are fetched in pieces that fit, and spooled", func(t *testing.T) {
 		for _, adjust := range []func(*proxy.Config){little, sharing(proxytest.NewStore(time.Now))} {
 			r := newRig(t, little, adjust)
@@ -201,7 +201,7 @@ func TestAnswersLargerThanMemory(t *testing.T) {
 	}
 	t.Run("in a single cell or as a whole are streamed through", func(t *testing.T) {
 		r := newRig(t, little)
-		for _, path := range []string{query("a", past, past) + "&series=15000", "/whole?series=15000&start=1600041600&end=1600041600"} {
+		for _, path := range []string{query("wide", past, past) + "&series=280", "/whole?name=wide&series=280&start=1600041600&end=1600041600"} {
 			want := r.ask("bypass", path)
 			r.relay.Reset()
 			proxytest.RequireSame(t, want, proxytest.Get(t, r.URL+path), path)

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -77,7 +78,11 @@ func (o *toyOrigin) ServeHTTP(w http.ResponseWriter, in *http.Request) {
 					v++
 				}
 			}
-			s.AppendRow(t, series.Int(v))
+			cell := series.Int(v)
+			if s.Name == "wide" { // large answers from few cells, which keeps their tests quick
+				cell = series.String(strconv.FormatInt(v, 10) + strings.Repeat(".", 4000))
+			}
+			s.AppendRow(t, cell)
 		}
 		f.Series = append(f.Series, s)
 	}
