@@ -190,17 +190,16 @@ func (p *pass) replace(outputs []compaction.Output, mostSlabs, spare int) error 
 	}
 	p.writeMu.Lock()
 	defer p.writeMu.Unlock()
-	fits := func() bool {
-		p.mu.RLock()
-		defer p.mu.RUnlock()
-		return len(p.space.free) >= len(plans)+spare && p.mayWrite(int64(len(plans))*slab.Size)
+	// Committing first frees what can be freed. It also flushes what is due, which
+	// would have to evict if it came after the reserve has been drawn on.
+	if err := p.persist(p.commit); err != nil {
+		return err
 	}
-	if !fits() {
-		if err := p.persist(p.commit); err != nil {
-			return err
-		} else if !fits() {
-			return errNotWorthIt
-		}
+	p.mu.RLock()
+	fits := len(p.space.free) >= len(plans)+spare && p.mayWrite(int64(len(plans))*slab.Size)
+	p.mu.RUnlock()
+	if !fits {
+		return errNotWorthIt
 	}
 	if err := p.writeSlabs(outputs, plans, true); err != nil {
 		return err

@@ -54,6 +54,9 @@ func (c *crasher) recover(crashAgainIn int) {
 	c.disk.Crash()
 	c.writeMu.Lock()
 	exact, kept := !c.damaged && losses(c.Engine) == c.lost, c.untouched()
+	if c.faulty && losses(c.Engine) != c.lost {
+		kept = nil // if a compaction failed to commit, an evicted slab may have had the only durable copy of what it moved
+	}
 	c.writeMu.Unlock()
 	_ = c.Close() // the old engine's device is gone
 	if crashAgainIn > 0 {
