@@ -50,7 +50,9 @@ func (c *cache) get(key blockKey, offset int, dst []byte) bool {
 	s.mu.Lock()
 	i, ok := s.index[key]
 	if ok {
-		s.ring[i].used = true
+		if !s.ring[i].used { // a needless store would take the cache line from the other cores
+			s.ring[i].used = true
+		}
 		copy(dst, s.ring[i].data[offset:])
 	}
 	s.mu.Unlock()

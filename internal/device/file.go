@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"sync"
 
 	"golang.org/x/sys/unix"
 )
@@ -23,9 +24,10 @@ type File struct {
 	// Alignment is what the kernel asks of direct transfers.
 	Alignment int
 
-	file    *os.File
-	created bool
-	queue   *queue // nil where reads can only block
+	file       *os.File
+	created    bool
+	queue      *queue // nil where reads can only block
+	closeQueue sync.Once
 }
 
 // Open opens path for reading and writing, and makes an empty file there if there is none. It writes nothing.
@@ -145,7 +147,7 @@ func (f *File) Sync() error { return syncData(f.file) }
 // Close implements Device. It removes a file that Open made and that was never claimed.
 func (f *File) Close() error {
 	if f.queue != nil {
-		f.queue.close()
+		f.closeQueue.Do(f.queue.close)
 	}
 	if f.created && f.Size == 0 {
 		return errors.Join(os.Remove(f.file.Name()), f.file.Close())

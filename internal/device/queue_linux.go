@@ -1,9 +1,7 @@
 package device
 
 import (
-	"errors"
 	"os"
-	"runtime"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -42,6 +40,7 @@ type queue struct {
 type request struct {
 	iocb   iocb
 	list   *iocb
+	buf    []byte
 	result chan int64
 }
 
@@ -75,10 +74,9 @@ func (q *queue) read(p []byte, offset int64) bool {
 	default:
 		return false
 	}
-	var pin runtime.Pinner
-	pin.Pin(unsafe.SliceData(p))
+	r.buf = p // which puts it on the heap, where it stays put and alive while the kernel has its address
 	defer func() {
-		pin.Unpin()
+		r.buf = nil
 		q.free <- r
 	}()
 	r.iocb = iocb{
@@ -102,17 +100,15 @@ func (q *queue) reap() {
 	var events [queueDepth]ioEvent
 	var noWait unix.Timespec
 	_ = conn.Read(func(uintptr) bool { // it ends only by the close
-		for {
-			n, _, errno := unix.RawSyscall6(unix.SYS_IO_GETEVENTS, q.context, 0, queueDepth,
+		n, errno := uintptr(0), unix.EINTR
+		for errno == unix.EINTR {
+			n, _, errno = unix.RawSyscall6(unix.SYS_IO_GETEVENTS, q.context, 0, queueDepth,
 				uintptr(unsafe.Pointer(&events)), uintptr(unsafe.Pointer(&noWait)), 0)
-			if errors.Is(errno, unix.EINTR) {
-				continue
-			}
-			for i := 0; errno == 0 && i < int(n); i++ {
-				q.requests[events[i].data].result <- events[i].result
-			}
-			return false
 		}
+		for i := 0; errno == 0 && i < int(n); i++ {
+			q.requests[events[i].data].result <- events[i].result
+		}
+		return false
 	})
 }
 
