@@ -54,6 +54,16 @@ func TestARevokedCredentialStopsWorkingWithinAMinute(t *testing.T) {
 	r.ask("hit", path, "Authorization", "alice")
 }
 
+func TestALoginPageRenewsNoCredential(t *testing.T) {
+	r, path := newRig(t), query("a", past, past+hour)
+	r.ask("miss", path, "Cookie", "alice")
+	r.relay.Intercept(replyWith(http.StatusOK, "<html>Sign in"))
+	r.clock.advance(time.Minute)
+	for range 3 {
+		require.Equal(t, "<html>Sign in", string(proxytest.Get(t, r.URL+path, "Cookie", "alice").Body))
+	}
+}
+
 func TestSecretsAreNotLoggedOrListed(t *testing.T) {
 	core, logs := observer.New(zap.DebugLevel)
 	r := newRig(t, func(c *proxy.Config) { c.Logger = zap.New(core) })

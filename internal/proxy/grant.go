@@ -47,12 +47,13 @@ func (r *Request) adopt(header http.Header, noStore bool) {
 	r.noStore = r.noStore || noStore
 }
 
-func (p *Proxy) recordStanding(pl *plan, reply *Reply, asked time.Time) {
+// recordStanding takes only a usable answer for acceptance, since a gateway may send its login page with status 200.
+func (p *Proxy) recordStanding(pl *plan, reply *Reply, asked time.Time, err error) {
 	switch {
 	case reply == nil:
 	case reply.denied():
 		p.grants.put(pl.grant, grant{denied: true}, 0)
-	case reply.Status < http.StatusMultipleChoices:
+	case err == nil && reply.Status < http.StatusMultipleChoices:
 		header := replayable(reply.Header)
 		p.grants.put(pl.grant, grant{until: asked.Add(grantLife), header: header}, 96*len(header))
 	}

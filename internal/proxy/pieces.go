@@ -183,7 +183,7 @@ func (p *Proxy) runErrand(ctx context.Context, pl *plan, r series.Range, e *erra
 		frame, err = pl.Fetch(context.WithValue(ctx, errandKey{}, e), r)
 		return err
 	})
-	p.recordStanding(pl, e.last, began)
+	p.recordStanding(pl, e.last, began, err)
 	if err != nil {
 		return series.Frame{}, p.shed(err)
 	}
