@@ -142,16 +142,16 @@ func TestDerivedPartsKeepTheirSourcesExpiry(t *testing.T) {
 func TestWholeAnswers(t *testing.T) {
 	r := newRig(t)
 	const path = "/whole?name=a&start=1600041600&end=1600045200"
-	r.ask("miss", path)
+	r.ask("bypass", path)
 	r.ask("hit", path, "Accept-Encoding", "gzip")
-	r.ask("miss", path, "Authorization", "another")
-	r.ask("miss", path, "Cache-Control", "no-cache")
+	r.ask("bypass", path, "Authorization", "another")
+	r.ask("bypass", path, "Cache-Control", "no-cache")
 	proxytest.Get(t, r.URL+write("a", past, past))
-	r.ask("miss", path)
+	r.ask("bypass", path)
 	r.clock.advance(10 * time.Second)
 	r.relay.Intercept(addHeader("Cache-Control", "no-store"))
-	r.ask("miss", path)
-	r.ask("miss", path)
+	r.ask("bypass", path)
+	r.ask("bypass", path)
 	require.Equal(t, []proxy.BypassCount{{Query: "GET /whole", Reason: "asked-for", Count: 6}}, r.TopBypasses(1))
 }
 

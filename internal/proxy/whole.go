@@ -17,7 +17,7 @@ type Whole struct {
 	// path, the credentials and the headers. Name and Scopes are those of a Query.
 	Key, Name string
 	Scopes    []string
-	// Reason is why it is not split. It is shown when the reply cannot be reused.
+	// Reason is why it is not split. With one, a reply that is fetched is a bypass; without, a miss.
 	Reason Bypass
 	// Fit reports whether a reply with status 200 may be reused. Nil takes all.
 	Fit func(*Reply) bool
@@ -58,10 +58,10 @@ func (r *Request) Whole(w Whole) {
 		r.Fail(err)
 	case r.Hold(int64(len(reply.Body))) != nil:
 		r.Forward(reason)
+	case w.Reason != "":
+		r.setStatus(outcomeBypass, string(reason))
+		r.send(reply)
 	default:
-		if w.Reason != "" {
-			p.counters.listBypass(r, string(reason))
-		}
 		r.setStatus(outcomeMiss, string(reason))
 		r.send(reply)
 	}

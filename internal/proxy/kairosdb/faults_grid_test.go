@@ -97,7 +97,7 @@ func TestClockChanges(t *testing.T) {
 func TestALateObstacleIsNotMetTwice(t *testing.T) {
 	w := newWorld(t)
 	query := over(t0+1, t0+day, aggregated(`{"name":"@none"}`, per("sum", 1, "hours")))
-	w.expect("miss", query)
+	w.expect("bypass", query)
 	w.expect("hit", query)
 }
 

@@ -143,11 +143,11 @@ func TestAFlawedReplyIsPassedOnAndNotKept(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			w := newWorld(t)
 			w.putCPU()
-			for _, query := range []string{over(t0, t0+day, byHost), over(t0, t0+day, with(byHost, `"limit":3`))} {
+			for outcome, query := range map[string]string{"miss": over(t0, t0+day, byHost), "bypass": over(t0, t0+day, with(byHost, `"limit":3`))} {
 				w.tamper(func(_ []byte, r *httptest.ResponseRecorder) { flaw(r) })
 				proxytest.RequireSame(t, w.post(w.relay.URL+queryPath, query), w.ask(query), query)
 				w.relay.Intercept(nil)
-				w.expect("miss", query)
+				w.expect(outcome, query)
 			}
 		})
 	}

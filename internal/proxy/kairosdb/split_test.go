@@ -224,11 +224,11 @@ func TestWhatIsNotSplit(t *testing.T) {
 		aggregated(byHost, per("sum", 7, "minutes"), per("max", 1, "hours")): "grid",
 	} {
 		query := over(t0, t0+day-1, byHost, metric)
-		require.Equal(t, reason, w.expect("miss", query).Detail(), metric)
+		require.Equal(t, reason, w.expect("bypass", query).Detail(), metric)
 		calls := w.relay.Calls()
 		require.Equal(t, w.named(query), string(calls[len(calls)-1].Body))
 		require.Equal(t, "hot", mode(w.expect("hit", query)))
-		w.expect("miss", over(t0, t0+day-2, byHost, metric))
+		w.expect("bypass", over(t0, t0+day-2, byHost, metric))
 	}
 }
 

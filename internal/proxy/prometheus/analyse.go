@@ -152,8 +152,7 @@ func (a *analysis) checkAggregate(e *parser.AggregateExpr, w window) proxy.Bypas
 			return "varying-parameter"
 		}
 	default:
-		// Among equal values topk keeps whichever series it reads first, and that order depends on the range.
-		return "picks-series"
+		return errTied // see ranking
 	}
 	return a.check(e.Expr, w)
 }

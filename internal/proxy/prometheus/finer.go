@@ -83,7 +83,10 @@ func (q *rangeQuery) refined(query proxy.Query) proxy.Query {
 	}
 	fine := *q
 	fine.step, fine.form = step, maps.Clone(q.form)
-	fine.form.Set("step", strconv.FormatInt(step, 10)+"ms")
+	// Every server reads whole seconds. A fraction would pass through a float.
+	if fine.form.Set("step", strconv.FormatInt(step/1000, 10)); step%1000 != 0 {
+		fine.form.Set("step", strconv.FormatInt(step, 10)+"ms")
+	}
 	query.Derive = func(ctx context.Context, gaps []series.Range) (out []proxy.Derived) {
 		for _, gap := range gaps {
 			fine.first, fine.last = gap.Start, gap.End-(q.step-1)

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 	"testing"
 	"time"
 
@@ -80,6 +81,55 @@ func TestATokenInTheURLIsACredential(t *testing.T) {
 	r.relay.Intercept(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) { w.WriteHeader(http.StatusForbidden) })
 	r.Advance(time.Minute)
 	require.Equal(t, http.StatusForbidden, proxytest.Get(t, r.URL+path).Status)
+}
+
+func TestAnOriginThatMindsTraceIsAskedWithoutIt(t *testing.T) {
+	for status, body := range map[int]string{
+		http.StatusBadRequest: "unknown parameter trace",
+		http.StatusOK:         matrixOf(`{"metric":{"trace":"1"},"values":[[60,"1"]]}`, ""),
+	} {
+		r := saying(t, matrixOf("", ""))
+		r.relay.Intercept(func(w http.ResponseWriter, in *http.Request, origin http.Handler) {
+			if !in.URL.Query().Has("trace") {
+				origin.ServeHTTP(w, in)
+				return
+			}
+			w.WriteHeader(status)
+			_, _ = io.WriteString(w, body)
+		})
+		r.ask("miss", rangePath("up", 60, 120, "60"))
+		r.ask("partial", rangePath("up", 60, 180, "60"))
+		require.Len(t, r.fetched(), 1)
+	}
+}
+
+func TestARankingIsSplitOnlyIfTheRunnerUpLosesOutright(t *testing.T) {
+	for values, outcome := range map[[3]string]string{
+		{"3", "3", "1"}: "miss", {"1", "+Inf", "2.0"}: "miss",
+		{"3", "1", "1"}: "bypass", {"0", "5", "-0"}: "bypass", {"NaN", "2", "1"}: "bypass", {"3", "2", "NaN"}: "bypass",
+	} {
+		var result []string
+		for i, v := range values {
+			result = append(result, fmt.Sprintf(`{"metric":{"i":"%d"},"values":[[60,%q]]}`, i, v))
+		}
+		r := saying(t, matrixOf(strings.Join(result, ","), ""))
+		got := proxytest.Get(t, r.URL+rangePath("topk(2, up)", 60, 60, "60"))
+		require.Equal(t, outcome, got.Outcome(), values)
+		require.Equal(t, "topk(3, up)", r.relay.Calls()[0].Form.Get("query"))
+		if outcome == "miss" {
+			require.NotContains(t, string(got.Body), `[60,"1"]`)
+			require.Equal(t, 2, strings.Count(string(got.Body), "metric"))
+		}
+	}
+}
+
+func TestATieIsRememberedForTheHour(t *testing.T) {
+	var seen ties
+	now := time.Unix(t0, 0)
+	seen.add("a", now)
+	require.True(t, seen.has("a", now.Add(59*time.Minute)))
+	require.False(t, seen.has("b", now))
+	require.False(t, seen.has("a", now.Add(time.Hour)))
 }
 
 // BenchmarkMovedRange is a week of 32 series that moves on by a step each time, with an origin that costs little.

@@ -40,6 +40,7 @@ type Kind struct {
 	options Options
 	learned atomic.Pointer[Dialect]
 	phases  phases
+	ties    ties
 	memos   chan *floatMemo
 }
 

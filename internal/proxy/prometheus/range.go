@@ -1,6 +1,7 @@
 package prometheus
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"maps"
@@ -28,6 +29,8 @@ var wholeOptions = []string{"limit", "stats", "cost", "trace", "explain", "analy
 // errOtherDialect says that a query was planned for the wrong engine.
 const errOtherDialect proxy.Bypass = "victoriametrics"
 
+const errWarnings proxy.Bypass = "warnings"
+
 // rangeQuery is a query_range request that can be split.
 type rangeQuery struct {
 	kind    *Kind
@@ -37,6 +40,7 @@ type rangeQuery struct {
 	form url.Values
 	steps
 	analysis
+	ranking *ranking // nil for most
 }
 
 func (k *Kind) serveRange(r *proxy.Request) {
@@ -63,6 +67,12 @@ func (k *Kind) serveRange(r *proxy.Request) {
 		answer, err := r.Read(r.Context(), q.refined(q.query(name)))
 		if errors.Is(err, errOtherDialect) && q.dialect != k.dialect() {
 			continue
+		}
+		// The reply to a widened ranking is no use to the client, so one that has warnings would cost two fetches too.
+		if q.ranking != nil && (errors.Is(err, errTied) || errors.Is(err, errWarnings)) {
+			k.ties.add(form.Get("query"), r.Now())
+			serveWhole(r, form, name, errTied)
+			return
 		}
 		if err == nil {
 			err = k.writeMatrix(r.Respond("application/json"), answer, q.steps)
@@ -97,6 +107,11 @@ func (k *Kind) planRange(r *proxy.Request, form url.Values, expr parser.Expr) (*
 	}
 	delete(q.form, "start")
 	delete(q.form, "end")
+	if text := form.Get("query"); q.dialect == Prometheus && !k.ties.has(text, r.Now()) {
+		if q.ranking = rankingOf(expr, text); q.ranking != nil {
+			expr = q.ranking.Expr
+		}
+	}
 	return q, q.check(expr, window{})
 }
 
@@ -115,7 +130,7 @@ func (q *rangeQuery) query(name string) proxy.Query {
 		Before: q.before.Milliseconds() + max(lookback, assumedLookback).Milliseconds() + q.step,
 		// A cell has one point, at its start.
 		After:    q.after.Milliseconds() - (q.step - 1),
-		Verbatim: true,
+		Verbatim: q.ranking == nil,
 		Fetch:    q.fetch,
 	}
 }
@@ -125,16 +140,11 @@ func (q *rangeQuery) fetch(ctx context.Context, r series.Range) (series.Frame, e
 	form := maps.Clone(q.form)
 	form.Set("start", string(appendTime(nil, piece.first)))
 	form.Set("end", string(appendTime(nil, piece.last)))
+	if q.ranking != nil {
+		form.Set("query", q.ranking.wider)
+	}
 	learning := q.kind.dialect() == Auto
-	if learning {
-		// Only VictoriaMetrics heeds this, so it shows itself without a request of its own.
-		form.Set("trace", "1")
-	}
-	call := proxy.Call{Query: form}
-	if q.method == http.MethodPost {
-		call = proxy.Call{Body: []byte(form.Encode())}
-	}
-	reply, err := q.request.Ask(ctx, call)
+	reply, err := q.ask(ctx, form, learning)
 	if err != nil {
 		return series.Frame{}, err
 	}
@@ -155,11 +165,43 @@ func (q *rangeQuery) fetch(ctx context.Context, r series.Range) (series.Frame, e
 	case err != nil:
 		return series.Frame{}, reply.Unfit("unexpected-reply")
 	case !m.clean():
-		return series.Frame{}, reply.Unfit("warnings")
+		return series.Frame{}, reply.Unfit(errWarnings)
 	}
 	frame, ok := m.frame(piece, q.dialect)
 	if !ok {
 		return series.Frame{}, reply.Unfit("unexpected-reply")
 	}
+	if q.ranking != nil {
+		if frame, ok = q.ranking.narrow(frame); !ok {
+			return series.Frame{}, reply.Unfit(errTied)
+		}
+	}
 	return frame, nil
+}
+
+// ask sends a form. Only VictoriaMetrics heeds trace, so with it that shows itself without a request of its own.
+func (q *rangeQuery) ask(ctx context.Context, form url.Values, traced bool) (*proxy.Reply, error) {
+	sent := form
+	if traced {
+		sent = maps.Clone(form)
+		sent.Set("trace", "1")
+	}
+	call := proxy.Call{Query: sent}
+	if q.method == http.MethodPost {
+		call = proxy.Call{Body: []byte(sent.Encode())}
+	}
+	reply, err := q.request.Ask(ctx, call)
+	if err != nil || !traced || !mindsTrace(reply) {
+		return reply, err
+	}
+	return q.ask(ctx, form, false)
+}
+
+// mindsTrace reports whether an origin seems to have refused the parameter, or let it into its answer.
+func mindsTrace(reply *proxy.Reply) bool {
+	if !bytes.Contains(reply.Body, []byte("trace")) {
+		return false
+	}
+	m, _ := parseMatrix(reply.Body)
+	return reply.Status == http.StatusBadRequest || reply.Status == http.StatusOK && m.Trace == nil
 }

@@ -23,7 +23,7 @@ func TestWithPrometheus(t *testing.T) {
 		run  func(*testing.T, *rig)
 	}{
 		{"grids", testGrids}, {"finer grids", testFinerGrids}, {"holes", testHoles}, {"spellings", testSpellings}, {"what is not split", testNotSplit},
-		{"parameters", testParameters}, {"whole answers", testWholeAnswers}, {"aligned steps", testAlignedSteps},
+		{"rankings", testRankings}, {"parameters", testParameters}, {"whole answers", testWholeAnswers}, {"aligned steps", testAlignedSteps},
 		{"remote read", testRemoteRead}, {"a second Prometheus", testSecondPrometheus},
 		{"random queries", func(t *testing.T, r *rig) {
 			require.Greater(t, compareRandomly(t, r, "gauge gauge counter_total regular"), *rounds)
@@ -47,7 +47,7 @@ func testGrids(t *testing.T, r *rig) {
 		r.ask("", rangePath("time()", fmt.Sprintf("1595846748.%03d", ms), "1595846749.9995", "0.007"))
 	}
 	r.ask("miss", rangePath("vector(1)", t0, t0+11000, "1"))
-	require.Equal(t, http.StatusBadRequest, r.ask("miss", rangePath("vector(1)", t0, t0+11001, "1")).Status)
+	require.Equal(t, http.StatusBadRequest, r.ask("bypass", rangePath("vector(1)", t0, t0+11001, "1")).Status)
 	for _, bad := range [][3]string{
 		{"2", "1", "1"}, {"1", "2", "0"}, {"1", "2", "-1"}, {"x", "2", "1"}, {"", "", ""}, {"-5", "5", "2"}, {"1", "1.01", "0.0015"},
 		{"1.0009", "1.0001", "1"}, {"1970-01-01T00:00:01.0009Z", "1970-01-01T00:00:01.0001Z", "1"}, {"1", "2", "1e30"},
@@ -58,7 +58,7 @@ func testGrids(t *testing.T, r *rig) {
 
 func testFinerGrids(t *testing.T, r *rig) {
 	moved := func(by int) string { return rangePath("rate(counter_total[5m]) or gauge", t0+by, t0+by+4*hour, "300") }
-	for i, step := range []string{"300", "300", "60000ms"} {
+	for i, step := range []string{"300", "300", "60"} {
 		r.ask("miss", moved(i*60))
 		require.Equal(t, step, r.relay.Calls()[0].Form.Get("step"))
 	}
@@ -107,24 +107,49 @@ func testNotSplit(t *testing.T, r *rig) {
 	for query, reason := range map[string]string{
 		"gauge @ end()": "at-modifier",
 		"max_over_time(vector(time())[3h:10m] @ start())": "at-modifier",
-		"topk(2, gauge)":                      "picks-series",
-		"no_such_function(gauge)":             "not-promql",
-		"sum(gauge":                           "not-promql",
-		"gauge[5m]":                           "not-stored",
-		"rate(gauge[300])":                    "not-stored",
-		"gauge + on(zone) regular":            "not-stored",
-		`rate({__name__=~"early|late"}[5m])`:  "several-metric-names",
-		`-(early or late)`:                    "several-metric-names",
-		"quantile(time() % 600 / 600, gauge)": "varying-parameter",
+		"sum(topk(2, gauge))":                             "picks-series",
+		"no_such_function(gauge)":                         "not-promql",
+		"sum(gauge":                                       "not-promql",
+		"gauge[5m]":                                       "not-stored",
+		"rate(gauge[300])":                                "not-stored",
+		"gauge + on(zone) regular":                        "not-stored",
+		`rate({__name__=~"early|late"}[5m])`:              "several-metric-names",
+		`-(early or late)`:                                "several-metric-names",
+		"quantile(time() % 600 / 600, gauge)":             "varying-parameter",
 	} {
-		r.ask("miss", rangePath(query, t0, t0+4*hour, "300"))
-		r.ask("miss", rangePath(query, t0+4*hour+300, t0+11*hour, "300"))
-		if got := r.ask("miss", rangePath(query, t0+hour, t0+10*hour, "300")); reason != "not-stored" {
+		outcome := "bypass"
+		if reason == "not-stored" {
+			outcome = "miss"
+		}
+		r.ask(outcome, rangePath(query, t0, t0+4*hour, "300"))
+		r.ask(outcome, rangePath(query, t0+4*hour+300, t0+11*hour, "300"))
+		if got := r.ask(outcome, rangePath(query, t0+hour, t0+10*hour, "300")); reason != "not-stored" {
 			require.Equal(t, reason, got.Detail(), query)
 		}
 		require.Len(t, r.fetched(), 1)
 	}
 	require.Len(t, r.TopBypasses(100), 8)
+}
+
+func testRankings(t *testing.T, r *rig) {
+	// The host's number breaks every tie.
+	distinct := "(gauge + on(host) group_left() (" + strings.TrimSuffix(strings.Repeat(`label_replace(vector(0.#), "host", "h#", "", "") or `, 6), " or ") + "))"
+	for i := range 6 {
+		distinct = strings.Replace(distinct, "#", fmt.Sprint(i), 2)
+	}
+	for _, ranking := range []string{"topk(2, %s)", "bottomk( 1 , %s)", "topk by (zone) (1, %s)", "bottomk(2, %s) without (host)", "topk(9, %s)"} {
+		query := fmt.Sprintf(ranking, distinct)
+		require.Contains(t, string(r.ask("miss", rangePath(query, t0+hour, t0+4*hour, "60")).Body), `"values"`)
+		r.ask("partial", rangePath(query, t0, t0+11*hour, "60"))
+		r.ask("hit", rangePath(query, t0+2*hour, t0+9*hour, "60"))
+	}
+	for _, query := range []string{"topk(2, count_over_time(regular[5m]))", "bottomk(1, odd)"} {
+		require.Equal(t, "picks-series", r.ask("bypass", rangePath(query, t0, t0+hour, "60")).Detail())
+		r.ask("bypass", rangePath(query, t0, t0+2*hour, "60"))
+	}
+	for _, query := range []string{"topk(0, regular)", "topk(010, regular)", "topk(1.5, regular)", "topk(1, regular @ end())"} {
+		r.ask("bypass", rangePath(query, t0, t0+hour, "60"))
+	}
 }
 
 func testParameters(t *testing.T, r *rig) {
@@ -146,7 +171,7 @@ func testParameters(t *testing.T, r *rig) {
 		r.ask("hit", path+"&"+extra)
 	}
 	require.Equal(t, http.StatusBadRequest, r.ask("miss", path+"&timeout=soon").Status)
-	require.Equal(t, "whole-result-option", r.ask("miss", path+"&limit=2").Detail())
+	require.Equal(t, "whole-result-option", r.ask("bypass", path+"&limit=2").Detail())
 	require.Contains(t, string(proxytest.Get(t, r.URL+path+"&stats=all").Body), `"timings"`)
 	r.ask("bypass", path+"&bad=%zz")
 }
@@ -213,14 +238,14 @@ func TestWithVictoriaMetrics(t *testing.T) {
 		r := newRig(t, origin, Options{})
 		r.relay.Intercept(func(w http.ResponseWriter, in *http.Request, origin http.Handler) { origin.ServeHTTP(anonymous{w}, in) })
 		const query = `last_over_time(odd[5m])`
-		require.Equal(t, "victoriametrics", r.ask("miss", rangePath(query, t0+7, t0+10*hour, "60")).Detail())
+		require.Equal(t, "victoriametrics", r.ask("bypass", rangePath(query, t0+7, t0+10*hour, "60")).Detail())
 		r.ask("miss", rangePath(query, t0+7, t0+1200, "60"))
 		r.ask("partial", rangePath(query, t0+67, t0+2400, "60"))
 		r.ask("miss", rangePath(query, t0+hour, t0+5*hour, "60"))
 		r.ask("partial", rangePath(query, t0, t0+11*hour, "60"))
 		r.ask("hit", rangePath(query, t0, t0+11*hour, "60"))
 		r.ask("miss", rangePath(`last_over_time({__name__=~"odd|late"}[5m])`, t0, t0+11*hour, "60"))
-		require.Equal(t, "not-promql", r.ask("miss", rangePath("running_sum(gauge)", t0, t0+hour, "60")).Detail())
+		require.Equal(t, "not-promql", r.ask("bypass", rangePath("running_sum(gauge)", t0, t0+hour, "60")).Detail())
 	})
 	t.Run("random queries", func(t *testing.T) {
 		require.Positive(t, compareRandomly(t, newRig(t, origin, Options{}), "gauge counter_total regular"))
