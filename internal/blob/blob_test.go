@@ -100,3 +100,9 @@ func FuzzRead(f *testing.F) {
 		require.Empty(t, frametest.Diff(again, frame))
 	})
 }
+
+func TestSplitDoesNotMultiplyAHugeName(t *testing.T) {
+	f := world.Frame(0, 1, series.Range{End: 20_000}, "small")
+	f.Series[0].Name = string(frametest.Bytes(1, 100_000))
+	require.Len(t, Split(f, series.All(), 1000), 1)
+}

@@ -73,13 +73,10 @@ func mix(a, b uint64) uint64 {
 
 // JSONSize estimates a frame's size as JSON, from a sample of its numbers and all of its text.
 func JSONSize(f series.Frame) int64 {
-	size := 0
+	size := labelSize(f)
 	for i := range f.Series {
 		s := &f.Series[i]
-		size += 50 + len(s.Name)
-		for _, tag := range s.Tags {
-			size += len(tag.Key) + len(tag.Value) + 6
-		}
+		size += 50 + 6*len(s.Tags)
 		step, sampled, rows := 1+s.Len()/8, 0, 0
 		for row := 0; row < s.Len(); row += step {
 			rows++
@@ -94,10 +91,26 @@ func JSONSize(f series.Frame) int64 {
 		}
 		size += sampled * s.Len() / max(rows, 1)
 		for c := range s.Columns {
-			size += len(s.Columns[c].Name) + 3 + textSize(&s.Columns[c])
+			size += 3 + textSize(&s.Columns[c])
 		}
 	}
 	return int64(size)
+}
+
+// labelSize sums the names, tags and field names of a frame.
+func labelSize(f series.Frame) int {
+	size := 0
+	for i := range f.Series {
+		s := &f.Series[i]
+		size += len(s.Name)
+		for _, tag := range s.Tags {
+			size += len(tag.Key) + len(tag.Value)
+		}
+		for c := range s.Columns {
+			size += len(s.Columns[c].Name)
+		}
+	}
+	return size
 }
 
 func digits(v int64) int {
@@ -156,8 +169,11 @@ func Cells(f series.Frame) int {
 // leaving series so few rows that repeating their names would cost more than their data.
 func Split(f series.Frame, r series.Range, cells int) []series.Range {
 	const leastRows = 256
-	rows := f.Rows()
-	n := min((Cells(f)+cells-1)/cells, rows/(leastRows*max(1, len(f.Series))))
+	rows, total := f.Rows(), Cells(f)
+	n := min((total+cells-1)/cells, rows/(leastRows*max(1, len(f.Series))))
+	if n > 1 {
+		n = min(n, total/max(1, labelSize(f)))
+	}
 	if n <= 1 {
 		return []series.Range{r}
 	}

@@ -36,6 +36,7 @@ func (s *Source) wasteful() bool {
 // Tidy returns outputs for all the sources, among which every live segment of a shared blob must be.
 // A key's small sets are joined, dead rows are dropped, and the rest is copied.
 func (w *Rewriter) Tidy(sources []*Source) ([]Output, error) {
+	w.used = 0
 	outputs, rest, err := w.Join(sources)
 	if err != nil {
 		return nil, err
@@ -46,7 +47,7 @@ func (w *Rewriter) Tidy(sources []*Source) ([]Output, error) {
 			n++
 		}
 		out, err := w.Copy(rest[:n]...)
-		if err != nil {
+		if err = cmp.Or(err, w.spend(out)); err != nil {
 			return nil, err
 		}
 		outputs, rest = append(outputs, out), rest[n:]
@@ -81,9 +82,11 @@ func (w *Rewriter) Join(sources []*Source) (outputs []Output, rest []*Source, er
 		small = small[n:]
 	}
 	for _, group := range groups {
-		if outputs, err = w.joinGroup(outputs, group); err != nil {
+		joined, err := w.joinGroup(group)
+		if err = cmp.Or(err, w.spend(joined...)); err != nil {
 			return nil, nil, err
 		}
+		outputs = append(outputs, joined...)
 	}
 	return outputs, rest, nil
 }
@@ -104,8 +107,9 @@ func (w *Rewriter) joinable(sources []*Source) int {
 	return len(sources)
 }
 
-// joinGroup appends one output for each stretch of the group whose series agree in shape.
-func (w *Rewriter) joinGroup(outputs []Output, group []*Source) ([]Output, error) {
+// joinGroup returns one output for each stretch of the group whose series agree in shape.
+func (w *Rewriter) joinGroup(group []*Source) ([]Output, error) {
+	var outputs []Output
 	var frames []series.Frame
 	var shapes shapeSet
 	start := 0

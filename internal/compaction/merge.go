@@ -10,11 +10,11 @@ import (
 )
 
 const (
-	// maxMergedCells bounds the memory of one merge.
+	// These bound the memory of one merge, for numbers and for text.
 	maxMergedCells = 640 << 10
+	maxMergedJSON  = 6 << 20
 	// maxMembers keeps the entries of one blob well within a slab's header.
-	maxMembers      = 1024
-	maxMemberRanges = 16 << 10
+	maxMembers = 1024
 	// maxVariants bounds the tables of one series that a key's rows are tried against.
 	maxVariants = 4
 )
@@ -29,7 +29,7 @@ func (w *Rewriter) Merge(sources []*Source) (Output, bool, error) {
 			counted[s.Blob], before = true, before+int64(s.Size)
 		}
 	}
-	if len(counted) < 2 || len(sources) > maxMembers || ranges > maxMemberRanges {
+	if len(counted) < 2 || len(sources) > maxMembers || ranges > maxListed {
 		return Output{}, false, nil
 	}
 	// In time order a table grows at its end, where the next key finds its first points.
@@ -38,6 +38,7 @@ func (w *Rewriter) Merge(sources []*Source) (Output, bool, error) {
 	})
 	var out Output
 	var u union
+	var kept int64
 	members := make([][]*member, len(sources))
 	for i, s := range sources {
 		f, err := w.Store.Frame(s)
@@ -47,7 +48,10 @@ func (w *Rewriter) Merge(sources []*Source) (Output, bool, error) {
 		e := s.Entry
 		e.Holes, e.JSONSize, e.Prints = false, uint32(blob.JSONSize(f)), blob.Fingerprint(f)
 		out.Entries, out.From = append(out.Entries, e), append(out.From, sources[i:i+1:i+1])
-		if members[i] = u.add(f); u.cells > maxMergedCells {
+		cells, had := blob.Cells(f), u.cells
+		members[i] = u.add(f)
+		kept += int64(e.JSONSize) * int64(u.cells-had) / int64(max(1, cells))
+		if u.cells > maxMergedCells || kept > maxMergedJSON {
 			return Output{}, false, nil
 		}
 	}

@@ -4,14 +4,23 @@
 package compaction
 
 import (
+	"errors"
+
 	"github.com/tscache/tscache/internal/blob"
 	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/internal/slab"
 	"github.com/tscache/tscache/series"
 )
 
-// maxDecode is the JSON size up to which a segment may be decoded. A larger one only ever moves as it is.
-const maxDecode = 2 << 20
+const (
+	// maxDecode is the JSON size up to which a segment may be decoded. A larger one only ever moves as it is.
+	maxDecode = 2 << 20
+	// maxListed keeps the entries of one blob well within a slab's header.
+	maxListed = 16 << 10
+)
+
+// ErrTooLarge means that the outputs would take more than the room given for them.
+var ErrTooLarge = errors.New("the live data is larger than it seemed")
 
 // Source is a segment as it was at one moment.
 type Source struct {
@@ -96,13 +105,30 @@ type Rewriter struct {
 	Builder *blob.Builder
 	// Now is the present, in Unix milliseconds.
 	Now int64
+	// Room, if not zero, is the bytes of output at which Tidy gives up. What is live is only ever estimated.
+	Room, used int
+}
+
+// spend counts outputs against Room.
+func (w *Rewriter) spend(outputs ...Output) error {
+	for i := range outputs {
+		w.used += len(outputs[i].Data)
+	}
+	if w.Room > 0 && w.used > w.Room {
+		return ErrTooLarge
+	}
+	return nil
 }
 
 // finish sets the times that order an output among others. Plain items go by when they were written.
 // A range that ends in the future counts as ending now, or it would never age.
 func (w *Rewriter) finish(out Output) Output {
+	listed := 0
 	for i := range out.Entries {
 		e := &out.Entries[i]
+		if listed += len(e.Ranges); listed > maxListed { // the journal will have its holes, as it has had so far
+			e.Ranges = []series.Range{hull(e.Ranges)}
+		}
 		times := series.Range{Start: int64(e.Seq), End: int64(e.Seq)}
 		if !e.Plain {
 			times = hull(e.Ranges)

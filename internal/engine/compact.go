@@ -162,7 +162,7 @@ func (p *pass) reclaim() error {
 			for _, s := range chosen {
 				p.compactor.skip[s] = true
 			}
-			if !errors.Is(err, errNotWorthIt) && !errors.Is(err, ErrChanged) {
+			if !errors.Is(err, errNotWorthIt) && !errors.Is(err, compaction.ErrTooLarge) && !errors.Is(err, ErrChanged) {
 				return err
 			}
 		}
@@ -174,7 +174,7 @@ func (p *pass) move(sources []*compaction.Source, mostSlabs int) error {
 	room := int64(p.limits.batch) * slab.Size
 	p.charge(room)
 	defer p.charge(-room)
-	p.rewriter.Now = p.now()
+	p.rewriter.Now, p.rewriter.Room = p.now(), int(room)
 	outputs, err := p.rewriter.Tidy(sources)
 	if err != nil {
 		return err

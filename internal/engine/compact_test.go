@@ -135,3 +135,16 @@ func TestASteadyWorkloadWritesAtMostTwiceWhatItTakesIn(t *testing.T) {
 	require.NotZero(t, s.CompactionSlabsFreed)
 	require.LessOrEqual(t, s.FlashBytesWritten, 2*s.IngestedBytes)
 }
+
+func TestSlabsThatOnlySeemEmptyAreNotAllRead(t *testing.T) {
+	r := newRig(t, 32*mib, 1, Config{})
+	for k := range 100 { // all the rows are in the little that the delete leaves
+		mustSet(t, r.Engine, fmt.Sprint(k), span(0, 1e12), frametest.World(k).Frame(0, 1, span(0, 150), "bulk"))
+	}
+	toFlash(t, r.Engine)
+	for k := range 100 {
+		r.Delete(fmt.Sprint(k), span(200, 1e12))
+	}
+	require.NoError(t, r.Compact(background))
+	require.Less(t, r.Stats().FlashBytesRead, uint64(r.Stats().SlabsUsed*mib/4))
+}

@@ -267,3 +267,50 @@ func TestHolesBeyondTheJournalsRoomBecomeMisses(t *testing.T) {
 	require.Nil(t, r.Ranges("sieve"))
 	require.Equal(t, []series.Range{span(0, 9)}, r.Ranges("other"))
 }
+
+func TestASetWithMoreHolesThanAHeaderHoldsReachesASlab(t *testing.T) {
+	r := newRig(t, 16*mib, 1, Config{})
+	r.stop() // no commit, which on this small device would evict it
+	r.background.Wait()
+	const step, holes = 1 << 46, 75_000
+	mustSet(t, r.Engine, "sieve", span(0, holes*step), series.Frame{})
+	for i := range int64(holes) {
+		r.Delete("sieve", span(i*step+step/2, (i+1)*step-1))
+	}
+	require.NoError(t, r.flushOnce())
+	require.EqualValues(t, 1, r.Stats().SlabsUsed)
+	require.Len(t, r.Ranges("sieve"), holes+1)
+}
+
+func TestAStartThatCannotWriteKeepsWhatTheJournalHolds(t *testing.T) {
+	r := newRig(t, 1024*mib, 1, Config{}) // whose journal holds more than a slab
+	for i := range 3 {
+		require.NoError(t, r.SetItem(background, fmt.Sprint(i), Item{Value: frametest.Bytes(1, 500_000)}))
+		require.NoError(t, r.Sync(background))
+	}
+	require.NoError(t, r.Close())
+	r.disk.SetFaults(faulty.Faults{WriteError: 1})
+	require.NoError(t, r.open())
+	r.disk.SetFaults(faulty.Faults{})
+	r.restart()
+	require.EqualValues(t, 3, r.Stats().Keys)
+}
+
+func TestAStreamOfSyncsDoesNotHoldSetsUp(t *testing.T) {
+	r := newRig(t, 128*mib, 1, Config{Memory: 16 * mib})
+	ctx, cancel := context.WithTimeout(background, patience)
+	var syncers sync.WaitGroup
+	for g := range int64(3) {
+		mustSet(t, r.Engine, fmt.Sprint("holes", g), series.All(), series.Frame{})
+		syncers.Go(func() {
+			for i := int64(0); r.Sync(ctx) == nil && ctx.Err() == nil; i++ {
+				r.Delete(fmt.Sprint("holes", g), span(i, i))
+			}
+		})
+	}
+	defer syncers.Wait()
+	defer cancel()
+	for i := range 10_000 { // tiny, so that they fill the buffer long before the journal
+		require.NoError(t, r.SetItem(ctx, fmt.Sprint(i), Item{}))
+	}
+}

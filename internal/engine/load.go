@@ -49,7 +49,7 @@ func (e *Engine) restore(state *journal.State) (problems []string) {
 	e.ledger.capacity = e.journal.Capacity()
 	for id, put := range state.Puts {
 		b := newBuffered(put.Blob, &put.Entry, id)
-		b.Durable = true
+		b.Logged, b.Durable = true, true
 		if s := e.index.Put(index.InBuffer(b), &put.Entry, put.Live()); s != nil {
 			e.addToBuffer(s, false)
 		}

@@ -99,7 +99,7 @@ func (p *pass) nextWindow() (window []*index.Slab, more bool) {
 			}
 			seen[s] = true
 		}
-		if len(seen) >= virtualRangeLimit {
+		if looked += len(slabs); looked >= 4*virtualRangeLimit {
 			break
 		}
 	}

@@ -55,6 +55,9 @@ func prepare(file *device.File, cfg Config) (slab.Geometry, error) {
 		return format(file, cfg.Size)
 	case err != nil:
 		return g, err
+	case !intact && !journal.Adjoins(file, g):
+		return g, errors.New("refusing to write over foreign contents: it has held a cache, " +
+			"but something else has been written over its start; `tscache format --force` overwrites it")
 	case cfg.Size != 0 && cfg.Size/slab.Size != g.DeviceSize/slab.Size:
 		return g, fmt.Errorf("it holds a cache of %d MiB, and the size asked for is %d MiB: "+
 			"leave the size out to keep the cache, or empty it with `tscache format --force --size`", g.DeviceSize>>20, cfg.Size>>20)
@@ -129,6 +132,9 @@ func reformat(file *device.File, size int64, force bool) error {
 
 // resume loads what the device holds, and starts a journal of its own.
 func (e *Engine) resume() error {
+	// A killed process may have left writes that can be read and are not yet durable. The next
+	// snapshot overwrites the older half of the journal, so the newer must not be such a write.
+	_ = e.dev.Sync() // if it fails they are gone, which serves as well
 	problems, err := e.load()
 	if errors.Is(err, journal.ErrDamaged) {
 		// The lost part may have held a delete, so no slab can be served. A new salt disowns them all.

@@ -47,6 +47,7 @@ func TestOpenWritesNothingToWhatIsNotItsOwn(t *testing.T) {
 			copy(data[1080:], "\x53\xef")
 		}), 0, "ext file system"},
 		"a partition table beside a superblock": {changed(func(data []byte) { copy(data[510:], "\x55\xaa") }), 0, "partition table"},
+		"an image over a cache":                 {changed(func(data []byte) { copy(data, bytes.Repeat([]byte("image"), 2000)) }), 0, "foreign contents"},
 		"a later version": {changed(func(data []byte) {
 			data[8] = 2
 			binary.LittleEndian.PutUint64(data[40:], xxhash.Sum64(data[:40]))
@@ -101,9 +102,13 @@ func TestANewFileIsPrivateAndPreallocated(t *testing.T) {
 }
 
 func TestEitherSuperblockIsEnough(t *testing.T) {
-	for _, at := range []int{0, mib} {
+	for _, damage := range []func(data []byte){
+		func(data []byte) { clear(data[:mib]) }, // with its copy of the journal
+		func(data []byte) { clear(data[mib:][:mib]) },
+		func(data []byte) { copy(data[:4096], bytes.Repeat([]byte("noise"), 1000)) },
+	} {
 		path, data := closedCache(t)
-		clear(data[at:][:mib]) // with its copy of the journal
+		damage(data)
 		require.NoError(t, os.WriteFile(path, data, 0o600))
 		e := openFile(t, Config{Device: path})
 		require.EqualValues(t, 33, e.Stats().Keys)

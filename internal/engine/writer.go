@@ -76,6 +76,9 @@ func (e *Engine) runWriter() {
 		for _, done := range waiting {
 			done <- err
 		}
+		if len(waiting) > 0 { // or a stream of syncs would keep a full buffer from ever being flushed
+			_ = e.write(false)
+		}
 	}
 }
 

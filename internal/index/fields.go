@@ -110,9 +110,10 @@ func (t *slabTable) Overlapping(field int, r series.Range) iter.Seq[*Slab] {
 // VirtualRange returns slabs of a field that together cover one unbroken stretch of time around s: all, or the nearest `limit`.
 func (t *slabTable) VirtualRange(field int, s *Slab, limit int) []*Slab {
 	found, seen := []*Slab{s}, map[*Slab]bool{s: true}
-	for stretch := s.Times; ; {
+	// Only the ends by which the stretch grows are searched again, or a long chain would take quadratic time.
+	for stretch, ends := s.Times, []series.Range{s.Times}; len(ends) > 0; ends = ends[1:] {
 		grown := stretch
-		for other := range t.Overlapping(field, stretch) {
+		for other := range t.Overlapping(field, ends[0]) {
 			if len(found) >= limit {
 				return found
 			}
@@ -121,9 +122,7 @@ func (t *slabTable) VirtualRange(field int, s *Slab, limit int) []*Slab {
 				grown = series.Range{Start: min(grown.Start, other.Times.Start), End: max(grown.End, other.Times.End)}
 			}
 		}
-		if grown == stretch {
-			return found
-		}
-		stretch = grown
+		ends, stretch = append(ends, grown.Gaps([]series.Range{stretch})...), grown
 	}
+	return found
 }

@@ -39,6 +39,25 @@ func Replay(dev device.Device, g slab.Geometry) (l *Log, state *State, mended in
 	return l, state, r.mended, nil
 }
 
+// Adjoins reports whether the page after the first superblock is still the journal's, or is blank with it.
+// If not, and that superblock is damaged too, then someone else has probably taken the device over.
+func Adjoins(dev device.Device, g slab.Geometry) bool {
+	l, start := &Log{geometry: g}, device.Buffer(2*device.Align)
+	if dev.ReadAt(start, 0) != nil {
+		return false
+	}
+	for index := range pageSectors {
+		if l.sound(start[device.Align+index*sectorSize:], 0, index) {
+			return true
+		}
+	}
+	return device.IsZero(start) || slab.IsSuper(start)
+}
+
+func (l *Log) sound(sector []byte, half, index int) bool {
+	return binary.LittleEndian.Uint64(sector) == l.sectorSum(sector, half, index)
+}
+
 type reader struct {
 	log     *Log
 	mirrors [2][]byte
@@ -65,7 +84,7 @@ func (r *reader) copies(half, index int) ([][]byte, error) {
 	var sound [][]byte
 	for m, buf := range r.mirrors {
 		sector := buf[(index-first)*sectorSize:][:sectorSize]
-		if r.failed[m] == nil && binary.LittleEndian.Uint64(sector) == r.log.sectorSum(sector, half, index) {
+		if r.failed[m] == nil && r.log.sound(sector, half, index) {
 			sound = append(sound, sector)
 		}
 	}

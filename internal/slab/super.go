@@ -102,6 +102,9 @@ func ReadSuper(dev device.Device, size int64) (g Geometry, intact bool, err erro
 	return g, false, ErrNoCache
 }
 
+// IsSuper reports whether a block starts as a superblock does.
+func IsSuper(block []byte) bool { return bytes.HasPrefix(block, []byte(magic)) }
+
 func parseSuper(block []byte) (Geometry, error) {
 	c := cursor.New(block)
 	mark, version, slabSize := c.Take(len(magic)), c.Uint32(), c.Uint32()
