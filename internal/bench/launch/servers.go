@@ -105,6 +105,8 @@ dir = %q
 wal-dir = %q
 query-log-enabled = false
 cache-snapshot-write-cold-duration = "2s"
+[coordinator]
+write-timeout = "5m"
 [monitor]
 store-enabled = false
 [http]
