@@ -136,7 +136,7 @@ func (r *Request) send(reply *Reply) {
 // bodyWriter compresses and counts a reply, and gives up on a client that stops reading.
 type bodyWriter struct {
 	request *Request
-	client  clientWriter
+	client  gatherer
 	zip     *gzip.Writer
 	size    int64
 }
@@ -150,17 +150,17 @@ var zippers = sync.Pool{New: func() any {
 }}
 
 func (r *Request) beginBody(status int) *bodyWriter {
-	b := &bodyWriter{request: r, client: clientWriter{r.w, r.proxy.cfg.Timeout}}
+	b := &bodyWriter{request: r, client: gatherer{client: clientWriter{r.w, r.proxy.cfg.Timeout}, held: r.proxy.held, status: status}}
+	r.atEnd(b.client.release)
 	if h := r.w.Header(); h.Get("Content-Encoding") == "" && status != http.StatusNoContent {
 		h.Add("Vary", "Accept-Encoding")
 		// When memory is short the reply goes out plain, which every client takes.
 		if acceptsGzip(r.HTTP.Header) && r.Hold(gzipBytes) == nil {
 			h.Set("Content-Encoding", "gzip")
 			b.zip = zippers.Get().(*gzip.Writer)
-			b.zip.Reset(b.client)
+			b.zip.Reset(&b.client)
 		}
 	}
-	r.w.WriteHeader(status)
 	r.body = b
 	return b
 }
@@ -173,12 +173,27 @@ func (b *bodyWriter) Write(p []byte) (int, error) {
 	return b.client.Write(p)
 }
 
+// WriteShared writes bytes that never change, such as those of a Printed. The body of a reply takes them without a copy.
+func WriteShared(w io.Writer, p []byte) error {
+	if b, ok := w.(*bodyWriter); ok && b.zip == nil {
+		b.size += int64(len(p))
+		return b.client.share(p)
+	}
+	_, err := w.Write(p)
+	return err
+}
+
 func (b *bodyWriter) close() {
 	if b.zip != nil {
 		_ = b.zip.Close() // it fails only for a client that has gone
 		b.zip.Reset(nil)
 		zippers.Put(b.zip)
 	}
+	b.count()
+	b.client.complete()
+}
+
+func (b *bodyWriter) count() {
 	r := b.request
 	r.proxy.counters.served.Add(uint64(b.size))
 	r.mu.Lock()
@@ -195,9 +210,7 @@ type clientWriter struct {
 }
 
 func (c clientWriter) Write(p []byte) (int, error) {
-	control := http.NewResponseController(c.ResponseWriter)
-	_ = control.SetWriteDeadline(time.Now().Add(c.patience)) // a writer without deadlines has no client to stall
-	defer func() { _ = control.SetWriteDeadline(time.Time{}) }()
+	defer c.limit()()
 	return c.ResponseWriter.Write(p)
 }
 
