@@ -20,6 +20,7 @@ type Answer struct {
 	Fetched []series.Range
 
 	request *Request
+	key     string
 	runs    []run // disjoint, and in time order once the answer is handed out
 	size    int64
 }

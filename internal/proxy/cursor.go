@@ -60,10 +60,12 @@ func (c *cursor) read(s *series.Series, buf *[]byte) error {
 	s.Times[0] = c.first
 	for i, t := 1, c.first; i < len(s.Times); {
 		delta, n := int64(d.number()), int(d.number())
-		for end := i + n; i < end; i++ {
+		even := s.Times[i : i+n]
+		for j := range even {
 			t += delta
-			s.Times[i] = t
+			even[j] = t
 		}
+		i += n
 	}
 	s.Columns = resize(s.Columns, int(d.number()))
 	for i := range s.Columns {
@@ -109,10 +111,7 @@ func (d *decoder) column(c *series.Column, rows int) {
 			c.Kinds[i] = series.Kind(k)
 		}
 	}
-	raw := d.take(8 * rows)
-	for i := range c.Bits {
-		c.Bits[i] = le.Uint64(raw[8*i:])
-	}
+	copy(bytesOf(c.Bits), d.take(8*rows))
 	for i := 0; hasText && i < rows; i++ {
 		if !c.Kinds[i].IsText() {
 			continue

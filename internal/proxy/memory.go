@@ -5,7 +5,7 @@ import "sync/atomic"
 // Memory is spent in three ways, which cannot wait on each other:
 //   - A reply of the origin is parsed under a loan, which is waited for, and repaid without waiting for a client.
 //   - Answers in flight are held under a budget that is never waited for: what it refuses goes to a file.
-//   - The live edge and whole answers have a table of fixed size.
+//   - The live edge and whole answers have a table of fixed size, and so has the text of recent replies.
 //
 // The smallest budget and table fit in what the process may use beyond --memory.
 
@@ -18,12 +18,14 @@ const (
 func heldBytes(memory int64) int64   { return 8<<20 + (memory-leastMemory)/4 }
 func recentBytes(memory int64) int64 { return 4<<20 + (memory-leastMemory)/16 }
 
+func printedBytes(memory int64) int64 { return (memory - leastMemory) / 16 }
+
 // pieceBytes is the largest reply of the origin that is parsed. A range with a larger one is cut up.
 func pieceBytes(memory int64) int64 { return min(max(memory/32, 1<<20), 16<<20) }
 
 // EngineMemory returns the part of a proxy's memory that is left for its embedded cache.
 func EngineMemory(memory int64) int64 {
-	return memory - (heldBytes(memory) - heldBytes(leastMemory)) - (recentBytes(memory) - recentBytes(leastMemory))
+	return memory - (heldBytes(memory) - heldBytes(leastMemory)) - (recentBytes(memory) - recentBytes(leastMemory)) - printedBytes(memory)
 }
 
 // budget counts bytes against a limit.

@@ -79,7 +79,7 @@ func (r *Request) prepare(ctx context.Context, q Query) (*plan, error) {
 }
 
 func (r *Request) newAnswer(pl *plan) *Answer {
-	a := &Answer{Range: pl.Range, request: r}
+	a := &Answer{Range: pl.Range, request: r, key: pl.key}
 	if pl.Range.Valid() {
 		a.Missing = []series.Range{pl.Range}
 	}

@@ -4,8 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"io"
-	"slices"
 	"sync"
+	"unsafe"
 
 	"github.com/tscache/tscache/series"
 )
@@ -116,6 +116,11 @@ func appendRecord(b []byte, s *series.Series, from, to int) []byte {
 	return b
 }
 
+// bytesOf returns the memory of numbers, which is copied and compared many times faster than they are one by one.
+func bytesOf[T series.Kind | int64 | uint64](numbers []T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(numbers))), len(numbers)*int(unsafe.Sizeof(T(0))))
+}
+
 func appendFlag(b []byte, set bool) []byte {
 	if set {
 		return append(b, 1)
@@ -138,7 +143,7 @@ func appendTimes(b []byte, times []int64) []byte {
 
 func appendColumn(b []byte, c *series.Column, from, to int) []byte {
 	kinds := c.Kinds[from:to]
-	uniform := !slices.ContainsFunc(kinds, func(k series.Kind) bool { return k != kinds[0] })
+	uniform := bytes.Equal(bytesOf(kinds[1:]), bytesOf(kinds[:len(kinds)-1]))
 	b = appendFlag(appendFlag(appendText(b, c.Name), uniform), len(c.Text) > 0)
 	if uniform {
 		kinds = kinds[:1]
@@ -146,11 +151,7 @@ func appendColumn(b []byte, c *series.Column, from, to int) []byte {
 	for _, k := range kinds {
 		b = append(b, byte(k))
 	}
-	at := len(b)
-	b = slices.Grow(b, 8*(to-from))[:at+8*(to-from)]
-	for i, bits := range c.Bits[from:to] {
-		le.PutUint64(b[at+8*i:], bits)
-	}
+	b = append(b, bytesOf(c.Bits[from:to])...)
 	for row := from; row < to && len(c.Text) > 0; row++ {
 		if c.Kinds[row].IsText() {
 			b = appendText(b, c.Text[c.Bits[row]])

@@ -21,12 +21,8 @@ const field = "value"
 type matrix struct {
 	notes
 	Data struct {
-		ResultType string `json:"resultType"`
-		Result     []struct {
-			Metric     map[string]string `json:"metric"`
-			Values     points            `json:"values"`
-			Histograms []histogramPoint  `json:"histograms"`
-		} `json:"result"`
+		ResultType string         `json:"resultType"`
+		Result     []matrixSeries `json:"result"`
 		// Thanos adds this, empty.
 		Analysis struct{} `json:"analysis"`
 	} `json:"data"`
@@ -38,10 +34,23 @@ type matrix struct {
 	} `json:"stats"`
 }
 
+type matrixSeries struct {
+	Metric     map[string]string `json:"metric"`
+	Values     points            `json:"values"`
+	Histograms []histogramPoint  `json:"histograms"`
+}
+
 var errShape = errors.New("not a matrix")
 
 // parseMatrix returns as much as it understood, even with an error.
 func parseMatrix(body []byte) (*matrix, error) {
+	if m := parseCompact(body); m != nil {
+		return m, nil
+	}
+	return decodeMatrix(body)
+}
+
+func decodeMatrix(body []byte) (*matrix, error) {
 	m := &matrix{}
 	d := json.NewDecoder(bytes.NewReader(body))
 	d.DisallowUnknownFields()

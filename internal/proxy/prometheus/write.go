@@ -13,6 +13,8 @@ import (
 )
 
 const (
+	matrixOpening = `{"status":"success","data":{"resultType":"matrix","result":[`
+
 	flushAt = 64 << 10
 	// pointRoom is more than a time, a float and what their printers may write past them.
 	pointRoom = 128
@@ -20,10 +22,12 @@ const (
 
 // matrixWriter prints a reply as Prometheus would.
 type matrixWriter struct {
-	out  io.Writer
-	err  error
-	buf  []byte
-	memo *floatMemo
+	out    io.Writer
+	err    error
+	buf    []byte
+	memo   *floatMemo
+	prints proxy.Prints
+	ends   []uint32 // see points
 	steps
 	// openings has `[time,"` for each step, once a series has needed it.
 	openings []word
@@ -33,9 +37,9 @@ var writers = sync.Pool{New: func() any { return &matrixWriter{buf: make([]byte,
 
 func (k *Kind) writeMatrix(out io.Writer, answer *proxy.Answer, on steps) error {
 	w := writers.Get().(*matrixWriter)
-	*w = matrixWriter{out: out, buf: w.buf[:0], steps: on, openings: append(w.openings[:0], make([]word, on.count())...)}
+	*w = matrixWriter{out: out, buf: w.buf[:0], prints: answer.Prints(), ends: w.ends, steps: on, openings: append(w.openings[:0], make([]word, on.count())...)}
 	defer func() {
-		w.out, w.memo = nil, nil
+		w.out, w.memo, w.prints = nil, nil, proxy.Prints{}
 		writers.Put(w)
 	}()
 	select {
@@ -46,11 +50,13 @@ func (k *Kind) writeMatrix(out io.Writer, answer *proxy.Answer, on steps) error 
 		defer func() { k.memos <- w.memo }()
 	default:
 	}
-	w.buf = append(w.buf, `{"status":"success","data":{"resultType":"matrix","result":[`...)
+	w.buf = append(w.buf, matrixOpening...)
 	separator := ""
 	err := answer.Each(func(s *series.Series) error {
 		w.buf, separator = append(w.buf, separator...), ","
-		w.series(s)
+		if w.series(s); len(w.buf) >= flushAt {
+			w.flush()
+		}
 		return w.err
 	})
 	if err != nil {
@@ -81,8 +87,8 @@ func (w *matrixWriter) series(s *series.Series) {
 		w.buf = codec.AppendString(append(codec.AppendString(w.buf, t.Key), ':'), t.Value)
 	}
 	w.buf = append(w.buf, '}')
-	if cells := &s.Columns[0]; len(cells.Text) == 0 {
-		w.floats(s.Times, cells.Bits)
+	if len(s.Columns[0].Text) == 0 {
+		w.floats(s)
 	} else {
 		w.mixed(`,"values":[`, s, false)
 		w.mixed(`,"histograms":[`, s, true)
@@ -90,16 +96,65 @@ func (w *matrixWriter) series(s *series.Series) {
 	w.buf = append(w.buf, '}')
 }
 
-// floats prints the usual series, in which every cell is a float.
-func (w *matrixWriter) floats(times []int64, values []uint64) {
-	w.buf = slices.Grow(append(w.buf, `,"values":[`...), pointRoom)
-	b, at := w.buf[:cap(w.buf)], len(w.buf)
+// floats prints the usual series, in which every cell is a float. It copies what an earlier reply printed of it.
+func (w *matrixWriter) floats(s *series.Series) {
+	times, values := s.Times, s.Columns[0].Bits
+	w.buf = append(w.buf, `,"values":[`...)
+	kept, name := w.prints.Find(s)
+	from, to, text := kept.Match(times, values)
+	// Keeping text costs more than printing it, so it is renewed only once a good part is out of date.
+	if name != "" && to-from < len(times)*7/8 {
+		w.keep(name, times, values)
+	} else {
+		w.stream(times[:from], values[:from])
+		w.copy(text)
+		w.stream(times[to:], values[to:])
+	}
+	w.buf[len(w.buf)-1] = ']' // in place of the last comma
+}
+
+// keep prints points and keeps their text.
+func (w *matrixWriter) keep(name string, times []int64, values []uint64) {
+	start := len(w.buf)
+	w.points(times, values)
+	w.prints.Keep(name, proxy.NewPrinted(times, values, w.ends, w.buf[start:]))
+}
+
+// copy adds text, and leaves its last byte in the buffer.
+func (w *matrixWriter) copy(text []byte) {
+	// Where the reply is a stream, each write is a system call.
+	const worthAWrite = 16 << 10
+	if len(text) >= worthAWrite {
+		if w.flush(); w.err == nil {
+			w.err = proxy.WriteShared(w.out, text[:len(text)-1])
+		}
+		text = text[len(text)-1:]
+	}
+	w.buf = append(w.buf, text...)
+}
+
+// stream prints points, and leaves the last of them in the buffer.
+func (w *matrixWriter) stream(times []int64, values []uint64) {
+	const stride = 256
+	for at := 0; at < len(times); at += stride {
+		if len(w.buf) >= flushAt {
+			w.flush()
+		}
+		end := min(at+stride, len(times))
+		w.points(times[at:end], values[at:end])
+	}
+}
+
+// points adds `[time,"value"],` for each point to the buffer, and notes in ends how much it has added after each.
+func (w *matrixWriter) points(times []int64, values []uint64) {
+	start := len(w.buf)
+	b, at := w.buf[:cap(w.buf)], start
+	w.ends = slices.Grow(w.ends[:0], len(times))[:len(times)]
 	index, expected := 0, w.first
 	for i, t := range times {
-		if at >= flushAt {
-			w.buf = b[:at]
-			w.flush()
-			at = 0
+		if len(b)-at < pointRoom {
+			b = slices.Grow(b[:at], pointRoom)
+			b = b[:cap(b)]
 		}
 		if t != expected {
 			index = int((t - w.first) / w.step)
@@ -111,9 +166,9 @@ func (w *matrixWriter) floats(times []int64, values []uint64) {
 		*(*[23]byte)(b[at:]) = opening.text
 		at = w.memo.put(b, at+int(opening.size), values[i])
 		at += copy(b[at:], `"],`)
+		w.ends[i] = uint32(at - start)
 		index, expected = index+1, t+w.step
 	}
-	b[at-1] = ']'
 	w.buf = b[:at]
 }
 
