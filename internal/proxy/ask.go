@@ -32,6 +32,8 @@ type Reply struct {
 	Status int
 	Header http.Header
 	Body   []byte
+
+	objects braces
 }
 
 // errand collects what the core must know about the calls that one Fetch makes.
@@ -42,6 +44,7 @@ type errand struct {
 	loan    int64
 	largest int64
 	drawn   int64
+	objects braces
 	asOf    time.Time // see origin.clock
 	noStore bool
 	last    *Reply
@@ -87,6 +90,7 @@ func (e *errand) admit(ctx context.Context, s store, reply *Reply, size int64, a
 		e.asOf = asOf
 	}
 	e.last, e.noStore = reply, e.noStore || noStore
+	e.objects += reply.objects
 	return e.grow(ctx, s, size)
 }
 
@@ -105,10 +109,11 @@ func (e *errand) grow(ctx context.Context, s store, size int64) error {
 	e.largest, e.drawn = max(e.largest, size), e.drawn+size
 	// Waiting for a second loan while holding one could deadlock, so the two are asked for as one.
 	e.repay(s)
-	if err := s.borrow(ctx, e.drawn*parseFactor); err != nil {
+	loan := e.drawn*parseFactor + int64(e.objects)*objectBytes
+	if err := s.borrow(ctx, loan); err != nil {
 		return errors.Join(errNoCache, err)
 	}
-	e.loan = e.drawn * parseFactor
+	e.loan = loan
 	return nil
 }
 
@@ -141,7 +146,8 @@ func (r *Request) exchange(ctx context.Context, call Call, body *spool, plain bo
 	}
 	defer func() { _ = in.Body.Close() }()
 	asOf := p.origin.clock(in.Header, sent, p.cfg.Now())
-	if err := readBody(body, in); err != nil {
+	var objects braces
+	if err := readBody(body, &objects, in); err != nil {
 		if reason := Bypass(""); !errors.As(err, &reason) {
 			err = &originError{err}
 		}
@@ -151,7 +157,7 @@ func (r *Request) exchange(ctx context.Context, call Call, body *spool, plain bo
 		in.Header.Del(name)
 	}
 	p.origin.localise(in.Header)
-	return &Reply{Status: in.StatusCode, Header: in.Header}, asOf, nil
+	return &Reply{Status: in.StatusCode, Header: in.Header, objects: objects}, asOf, nil
 }
 
 func (r *Request) outgoing(ctx context.Context, call Call, plain bool) (*http.Request, error) {
@@ -177,7 +183,7 @@ func (r *Request) outgoing(ctx context.Context, call Call, plain bool) (*http.Re
 	return out, nil
 }
 
-func readBody(to *spool, in *http.Response) error {
+func readBody(to *spool, objects *braces, in *http.Response) error {
 	if in.ContentLength > to.limit {
 		return ErrTooLarge
 	}
@@ -194,7 +200,7 @@ func readBody(to *spool, in *http.Response) error {
 	}
 	buf := chunks.Get().(*[chunkBytes]byte)
 	defer chunks.Put(buf)
-	_, err := io.CopyBuffer(to, struct{ io.Reader }{from}, buf[:])
+	_, err := io.CopyBuffer(to, io.TeeReader(from, objects), buf[:])
 	return err
 }
 

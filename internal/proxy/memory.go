@@ -1,6 +1,9 @@
 package proxy
 
-import "sync/atomic"
+import (
+	"bytes"
+	"sync/atomic"
+)
 
 // Memory is spent in three ways, which cannot wait on each other:
 //   - A reply of the origin is parsed under a loan, which is waited for, and repaid without waiting for a client.
@@ -13,7 +16,17 @@ const (
 	leastMemory = 16 << 20
 	// parseFactor is the loan for each byte of a reply: the bytes, the frame as it grows, and the copy that is stored.
 	parseFactor = 6
+	// objectBytes is added for each JSON object, since a series of one point takes twenty times its text.
+	objectBytes = 512
 )
+
+// braces counts the JSON objects in what is written to it, or somewhat more.
+type braces int64
+
+func (n *braces) Write(b []byte) (int, error) {
+	*n += braces(bytes.Count(b, []byte{'{'}))
+	return len(b), nil
+}
 
 func heldBytes(memory int64) int64   { return 8<<20 + (memory-leastMemory)/4 }
 func recentBytes(memory int64) int64 { return 4<<20 + (memory-leastMemory)/16 }
