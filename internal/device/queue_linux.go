@@ -12,18 +12,17 @@ const queueDepth = 128
 // iocb and ioEvent are the kernel's struct iocb and struct io_event, on a little-endian machine.
 type iocb struct {
 	data                uint64
-	key, rwFlags        uint32
-	opcode, priority    uint16
+	_, rwFlags          uint32
+	opcode, _           uint16
 	fd                  uint32
 	buf, size           uint64
-	offset              int64
-	reserved            uint64
+	offset, _           int64
 	flags, completionFD uint32
 }
 
 type ioEvent struct {
-	data, iocb     uint64
-	result, unused int64
+	data, _   uint64
+	result, _ int64
 }
 
 // queue reads through the kernel's asynchronous I/O. A goroutine that waits in

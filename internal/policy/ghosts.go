@@ -57,6 +57,6 @@ func (gs *ghosts) rate(now clock) float64 {
 
 func (gs *ghosts) rewind() {
 	for i := range gs.ring {
-		gs.ring[i].heat.rewind()
+		gs.ring[i].rewind()
 	}
 }

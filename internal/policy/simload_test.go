@@ -64,7 +64,8 @@ func (w workload) queries(seed uint64) []query {
 	scanned := 0
 	for i := range out {
 		third := 3 * i / simQueries
-		key, length, last := keys.draw(rng), 1+lengths.draw(rng), 0
+		key, length := keys.draw(rng), 1+lengths.draw(rng)
+		var last int
 		switch {
 		case w.scan && third == 1 && i%2 == 0:
 			key, length, last = scanned%simKeys, maxLength, (scanned/simKeys+1)*maxLength

@@ -31,7 +31,7 @@ func (r *Request) newPlan(q Query) *plan {
 	pl := &plan{Query: q, grid: q.grid(), id: Digest(cmp.Or(q.Name, q.Key))}
 	pl.Range = pl.widen(q.Range)
 	caller := r.caller()
-	pl.key = Digest(caller, q.Key, pl.grid.String())
+	pl.key = Digest(caller, q.Key, pl.grid.String()) //nolint:staticcheck // the key takes the grid, whatever a plan prints as
 	pl.grant = Digest(append([]string{caller, r.path}, q.Scopes...)...)
 	if pl.Piece <= 0 {
 		pl.Piece = max(int64(6*time.Hour/pl.unit), scale(pl.step, 500))
