@@ -38,8 +38,8 @@ func readSecret(path string) (string, error) {
 	return secret, nil
 }
 
-// startAdmin completes d.report and serves it. The result of serving goes to failed.
-func (d *daemon) startAdmin(failed chan<- error) (*admin.Server, error) {
+// startAdmin completes d.report and serves it on l. The result of serving goes to failed.
+func (d *daemon) startAdmin(l net.Listener, failed chan<- error) (*admin.Server, error) {
 	config := d.report
 	config.Version, _ = build()
 	config.Pprof, config.Hosts, config.Logger = d.flags.Pprof, d.flags.AdminHost, d.log
@@ -47,10 +47,6 @@ func (d *daemon) startAdmin(failed chan<- error) (*admin.Server, error) {
 		config.Hosts = append(config.Hosts, host)
 	}
 	s, err := admin.New(config)
-	if err != nil {
-		return nil, err
-	}
-	l, err := d.admin.open()
 	if err != nil {
 		return nil, err
 	}

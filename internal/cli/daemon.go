@@ -102,7 +102,7 @@ func (d *daemon) close() error {
 }
 
 func (d *daemon) serve(ctx context.Context, a app, hangups <-chan os.Signal) error {
-	l, err := d.main.open()
+	l, adminListener, err := d.openEndpoints()
 	if err != nil {
 		return err
 	}
@@ -114,9 +114,9 @@ func (d *daemon) serve(ctx context.Context, a app, hangups <-chan os.Signal) err
 	failed := make(chan error, 2)
 	go func() { failed <- a.service.Serve(l) }()
 	defer func() { d.drain(a.service, status) }()
-	if !d.admin.off() {
-		if status, err = d.startAdmin(failed); err != nil {
-			return err
+	if adminListener != nil {
+		if status, err = d.startAdmin(adminListener, failed); err != nil {
+			return errors.Join(err, adminListener.Close())
 		}
 	}
 	d.log.Info("listening", zap.String("listen", listen.Name(l.Addr())), zap.Bool("tls", d.main.cert != nil))

@@ -15,8 +15,8 @@ type endpoint struct {
 	cert       *listen.Certificate
 }
 
-// prepareEndpoints loads the certificates and tries the addresses, so that a mistake in either shows before
-// a device is made. They are opened for good only once there is something to answer on them.
+// prepareEndpoints loads the certificates and checks the addresses, so that a mistake in either shows before
+// a device is made. They are opened only once there is something to answer on them.
 func (d *daemon) prepareEndpoints() error {
 	f := d.flags
 	d.main, d.admin = endpoint{flag: "--listen", addr: f.Listen}, endpoint{flag: "--admin", addr: f.Admin}
@@ -31,11 +31,9 @@ func (d *daemon) prepareEndpoints() error {
 		if e.off() {
 			continue
 		}
-		l, err := e.open()
-		if err != nil {
+		if err := e.explain(listen.Check(e.addr)); err != nil {
 			return err
 		}
-		defer l.Close()
 		d.onReload(e.cert.Reload)
 	}
 	return nil
@@ -54,11 +52,29 @@ func (e endpoint) validate() error {
 
 func (e endpoint) open() (net.Listener, error) {
 	l, err := listen.Open(e.addr, e.cert)
+	return l, e.explain(err)
+}
+
+func (e endpoint) explain(err error) error {
 	switch {
 	case errors.Is(err, syscall.EADDRINUSE):
-		return nil, fmt.Errorf("cannot listen on %s: address already in use; stop what is there, or give another with %s", e.addr, e.flag)
+		return fmt.Errorf("cannot listen on %s: address already in use; stop what is there, or give another with %s", e.addr, e.flag)
 	case err != nil:
-		return nil, fmt.Errorf("%s: %w", e.flag, err)
+		return fmt.Errorf("%s: %w", e.flag, err)
 	}
-	return l, nil
+	return nil
+}
+
+// openEndpoints opens both addresses before either is served, so that a client who has had an answer on one
+// finds the other. status is nil if the admin listener is off.
+func (d *daemon) openEndpoints() (main, status net.Listener, err error) {
+	if !d.admin.off() {
+		if status, err = d.admin.open(); err != nil {
+			return nil, nil, err
+		}
+	}
+	if main, err = d.main.open(); err != nil && status != nil {
+		return nil, nil, errors.Join(err, status.Close())
+	}
+	return main, status, err
 }

@@ -27,11 +27,18 @@ func open(addr string) (net.Listener, error) {
 	if network == "unix" {
 		return openUnix(address)
 	}
-	// The empty address would otherwise mean every interface and any port.
-	if _, _, err := net.SplitHostPort(address); err != nil {
-		return nil, fmt.Errorf("want HOST:PORT or unix:PATH: %w", err)
+	if err := checkHostPort(address); err != nil {
+		return nil, err
 	}
 	return net.Listen(network, address)
+}
+
+// checkHostPort also refuses the empty address, which would otherwise mean every interface and any port.
+func checkHostPort(address string) error {
+	if _, _, err := net.SplitHostPort(address); err != nil {
+		return fmt.Errorf("want HOST:PORT or unix:PATH: %w", err)
+	}
+	return nil
 }
 
 // Split turns an address as Open takes it into the arguments of net.Dial.

@@ -6,6 +6,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -69,6 +70,32 @@ func TestBadAddresses(t *testing.T) {
 	} {
 		_, err := Open(addr, nil)
 		assert.ErrorContains(t, err, cause, addr)
+		assert.ErrorContains(t, Check(addr), cause, addr)
+	}
+}
+
+func TestCheckFindsATakenAddressAndLetsNobodyIn(t *testing.T) {
+	for _, addr := range []string{"127.0.0.1:0", "unix:" + socketPath(t)} {
+		l := greet(t, addr, nil)
+		addr = Name(l.Addr())
+		require.Error(t, Check(addr))
+		requireGreeting(t, l)
+		require.NoError(t, l.Close())
+		require.NoError(t, Check(addr), "a closed connection is not in the way")
+	}
+
+	// A Unix socket, since no other test can take its address meanwhile.
+	path := socketPath(t)
+	var checks sync.WaitGroup
+	defer checks.Wait()
+	checks.Go(func() {
+		for range 2000 {
+			assert.NoError(t, Check("unix:"+path))
+		}
+	})
+	for range 2000 {
+		_, err := net.Dial("unix", path)
+		require.ErrorIs(t, err, os.ErrNotExist)
 	}
 }
 

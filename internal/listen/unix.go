@@ -14,18 +14,10 @@ import (
 
 // openUnix listens on a socket that only its owner can connect to.
 func openUnix(path string) (net.Listener, error) {
-	switch {
-	case path == "":
-		return nil, errors.New("the socket's path is empty")
-	case strings.HasPrefix(path, "@"):
-		return nil, errors.New("an abstract socket has no permissions, so every user could connect: give a path")
-	case len(path) >= len(syscall.RawSockaddrUnix{}.Path):
-		return nil, fmt.Errorf("a socket's path is at most %d bytes", len(syscall.RawSockaddrUnix{}.Path)-1)
-	}
-	if err := removeStale(path); err != nil {
+	if err := clearPath(path); err != nil {
 		return nil, err
 	}
-	socket, err := newSocket()
+	socket, err := newSocket(syscall.AF_UNIX)
 	if err != nil {
 		return nil, err
 	}
@@ -40,11 +32,24 @@ func openUnix(path string) (net.Listener, error) {
 	return l, nil
 }
 
-func newSocket() (*os.File, error) {
+// clearPath checks that path can name a socket, and that no other has it.
+func clearPath(path string) error {
+	switch {
+	case path == "":
+		return errors.New("the socket's path is empty")
+	case strings.HasPrefix(path, "@"):
+		return errors.New("an abstract socket has no permissions, so every user could connect: give a path")
+	case len(path) >= len(syscall.RawSockaddrUnix{}.Path):
+		return fmt.Errorf("a socket's path is at most %d bytes", len(syscall.RawSockaddrUnix{}.Path)-1)
+	}
+	return removeStale(path)
+}
+
+func newSocket(family int) (*os.File, error) {
 	// macOS has no SOCK_CLOEXEC; the lock keeps a fork from inheriting the descriptor meanwhile.
 	syscall.ForkLock.RLock()
 	defer syscall.ForkLock.RUnlock()
-	fd, err := syscall.Socket(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	fd, err := syscall.Socket(family, syscall.SOCK_STREAM, 0)
 	if err != nil {
 		return nil, os.NewSyscallError("socket", err)
 	}
