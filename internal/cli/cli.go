@@ -79,8 +79,8 @@ func run(args []string, con *console) error {
 
 // parse fills cmds. It returns no context if all there was to do was to print help.
 func parse(cmds *commands, args []string, con *console) (*kong.Context, error) {
-	helped := false
-	parser, err := newParser(cmds, kong.Writers(con.out, con.err), kong.Exit(func(int) { helped = true }))
+	helped, resolver := false, new(settings)
+	parser, err := newParser(cmds, kong.Resolvers(resolver), kong.Writers(con.out, con.err), kong.Exit(func(int) { helped = true }))
 	if err != nil {
 		return nil, err
 	}
@@ -89,6 +89,7 @@ func parse(cmds *commands, args []string, con *console) (*kong.Context, error) {
 	case helped:
 		return nil, nil
 	case err != nil:
+		err = resolver.withSources(err)
 		return nil, statusError{exitUsage, fmt.Errorf("%w\nSee \"%s --help\".", err, commandPath(err))} //nolint:staticcheck // two sentences for a person
 	}
 	warnOfMisspeltVariables(parser.Model, con.err)
@@ -99,7 +100,6 @@ func newParser(cmds *commands, options ...kong.Option) (*kong.Kong, error) {
 	return kong.New(cmds, append(options,
 		kong.Name("tscache"),
 		kong.Description(description),
-		kong.Resolvers(new(settings)),
 		kong.BindTo(context.Background(), (*context.Context)(nil)),
 		kong.ConfigureHelp(kong.HelpOptions{Compact: true, WrapUpperBound: 120}),
 		kong.ValueFormatter(flagHelp),

@@ -47,6 +47,8 @@ type settings struct {
 	loaded bool
 	file   configFile
 	err    error // about the file as a whole; kong would blame a flag if Resolve returned it
+	// sources says where each flag that was resolved came from.
+	sources map[string]string
 }
 
 // Validate implements kong.Resolver.
@@ -55,7 +57,7 @@ func (s *settings) Validate(*kong.Application) error { return s.err }
 // Resolve implements kong.Resolver.
 func (s *settings) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (any, error) {
 	if !s.loaded {
-		s.loaded = true
+		s.loaded, s.sources = true, map[string]string{}
 		s.file, s.err = loadConfig(ctx)
 	}
 	if !settable(flag) {
@@ -77,7 +79,19 @@ func (s *settings) Resolve(ctx *kong.Context, _ *kong.Path, flag *kong.Flag) (an
 	if err := checkValue(flag, text); err != nil {
 		return nil, fmt.Errorf("%w (from %s)", err, source)
 	}
+	s.sources["--"+flag.Name] = source
 	return text, nil
+}
+
+// withSources adds to an error where the flags that it names were set, if not on the command line.
+func (s *settings) withSources(err error) error {
+	for _, word := range strings.Fields(err.Error()) {
+		flag := strings.TrimRight(word, ":,;")
+		if source, ok := s.sources[flag]; ok && !strings.Contains(err.Error(), source) {
+			err = fmt.Errorf("%w (%s is from %s)", err, flag, source)
+		}
+	}
+	return err
 }
 
 // checkValue finds a wrong value while it is still known where it came from.

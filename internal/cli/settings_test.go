@@ -75,6 +75,7 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		"\nserver: there":        `c.yaml:2: unknown key "server"`,
 		"memory: lots":           `--memory: "lots" is not a size`,
 		"\n\npolicy: random":     `c.yaml:3`,
+		"\nmemory: 1M":           `c.yaml:2`,
 		"memory: [1G, 2G]":       "--memory: takes one value",
 		"memory:\n  max: 1G":     `the key "memory" takes a plain value`,
 		"device:":                `the key "device" has no value`,
@@ -94,8 +95,11 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		require.ErrorContains(t, err, args[0])
 		require.Equal(t, exitUsage, err.(statusError).status) //nolint:errorlint // parse returns it bare
 	}
-	t.Setenv("TSCACHE_COMPACT_THRESHOLD", "many")
+	t.Setenv("TSCACHE_SIZE", "1M")
 	_, err := parsed("serve")
+	require.ErrorContains(t, err, "--size is from TSCACHE_SIZE")
+	t.Setenv("TSCACHE_COMPACT_THRESHOLD", "many")
+	_, err = parsed("serve")
 	require.ErrorContains(t, err, "TSCACHE_COMPACT_THRESHOLD")
 }
 
