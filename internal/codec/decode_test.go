@@ -43,6 +43,10 @@ var accepted = []struct{ name, value, want string }{
 	{"exact time first", `{"columns":["timestamp","Time","time"],"values":[[1,2,3]]}`, `{"columns":["time","timestamp","Time"],"values":[[3,1,2]]}`},
 	{"time before timestamp", `{"columns":["timestamp","TIME"],"values":[[1,2]]}`, `{"columns":["time","timestamp"],"values":[[2,1]]}`},
 	{"timestamp", `{"columns":["a","TimeStamp","b"],"values":[[1,2,3]]}`, `{"columns":["time","a","b"],"values":[[2,1,3]]}`},
+	{
+		"whole times spelled as floats", `[[100.0,1],[1e3,2],[-0,3],[-0.25E2,4],[1700000000123456.0,5],[1010e-1,6]]`,
+		`{"columns":["time","value"],"values":[[-25,4],[0,3],[100,1],[101,6],[1000,2],[1700000000123456,5]]}`,
+	},
 	{"equal times keep their order", `[[2,"a"],[1,"b"],[2,"c"],[1,"d"]]`, `{"columns":["time","value"],"values":[[1,"b"],[1,"d"],[2,"a"],[2,"c"]]}`},
 	{
 		"extreme times", `[[9223372036854775807,1],[-9223372036854775808,2],[9007199254740993,3],[0,4]]`,
@@ -138,29 +142,35 @@ func compressed(open func(io.Writer) io.WriteCloser) string {
 }
 
 var refused = map[string]string{
-	``:                   "empty",
-	`17`:                 "object or array",
-	`hello`:              "bad JSON",
-	`{}`:                 "has none of",
-	`{"status":"ok"}`:    "has none of",
-	`[[1,2]] x`:          "the end of the value",
-	`[[1,2]]` + "\x00":   "the end of the value",
-	`[[1,2],]`:           "bad JSON",
-	`[[1,2]`:             "bad JSON",
-	`[[1,NaN]]`:          "bad JSON",
-	`[[1,1.2.3]]`:        "bad JSON",
-	`[[1,01]]`:           "bad JSON",
-	`[[1,1.]]`:           "bad JSON",
-	`[[1,-]]`:            "bad JSON",
-	`[[1,"\x"]]`:         "bad escape",
-	"[[1,\"\n\"]]":       "control character",
-	"[[1,\"\xff\"]]":     "UTF-8",
-	`[[1,2],[3]]`:        "ragged row: row 2 has 1 cells for 2",
-	`[[1,2,3]]`:          "ragged",
-	`[[]]`:               "ragged",
-	`[1,2]`:              "a row must be an array",
-	`[[1.5,2]]`:          "64-bit integer",
-	`[[1e3,2]]`:          "64-bit integer",
+	``:                 "empty",
+	`17`:               "object or array",
+	`hello`:            "bad JSON",
+	`{}`:               "has none of",
+	`{"status":"ok"}`:  "has none of",
+	`[[1,2]] x`:        "the end of the value",
+	`[[1,2]]` + "\x00": "the end of the value",
+	`[[1,2],]`:         "bad JSON",
+	`[[1,2]`:           "bad JSON",
+	`[[1,NaN]]`:        "bad JSON",
+	`[[1,1.2.3]]`:      "bad JSON",
+	`[[1,01]]`:         "bad JSON",
+	`[[1,1.]]`:         "bad JSON",
+	`[[1,-]]`:          "bad JSON",
+	`[[1,"\x"]]`:       "bad escape",
+	"[[1,\"\n\"]]":     "control character",
+	"[[1,\"\xff\"]]":   "UTF-8",
+	`[[1,2],[3]]`:      "ragged row: row 2 has 1 cells for 2",
+	`[[1,2,3]]`:        "ragged",
+	`[[]]`:             "ragged",
+	`[1,2]`:            "a row must be an array",
+	`[[1.5,2]]`:        "64-bit integer",
+	`[[1e-3,2]]`:       "64-bit integer",
+	`[[1e999,2]]`:      "64-bit integer",
+	`[[1.7e18,2]]`:     "may have lost digits",
+
+	`[[100.00000000000000000001,2]]`: "64-bit integer",
+	`[[9007199254740993.0,2]]`:       "may have lost digits",
+
 	`[[null,2]]`:         "64-bit integer",
 	`[["100",2]]`:        "RFC 3339",
 	`[{}]`:               "no time",
@@ -220,8 +230,16 @@ func TestLimits(t *testing.T) {
 	nested := func(depth int) []byte {
 		return []byte(`[[1,` + strings.Repeat("[", depth-2) + strings.Repeat("]", depth))
 	}
-	_, err := Decode(nested(64))
+	deepest, err := Decode(nested(64))
 	require.NoError(t, err)
+	reply := string(AppendResult(nil, JSON, series.Result{Frame: deepest}))
+	again, err := Decode([]byte(reply))
+	require.NoError(t, err, "a reply is a valid value")
+	require.Equal(t, spell(deepest), spell(again))
+	for _, value := range []string{strings.Replace(reply, `"missing":[],`, "", 1), strings.Replace(reply, "[[]]", "[[[[[]]]]]", 1)} {
+		_, err = Decode([]byte(value))
+		require.ErrorContains(t, err, "depth limit is 64")
+	}
 	for _, depth := range []int{65, 1 << 20} {
 		_, err = Decode(nested(depth))
 		require.ErrorContains(t, err, "depth limit is 64")

@@ -21,7 +21,7 @@ const ErrTooLarge = invalidError("the value is too large once decoded")
 
 // Limits bounds what a value may ask of a Decoder.
 type Limits struct {
-	// Depth is how deep JSON may nest, counted from the top of the value.
+	// Depth is how deep JSON may nest, counted from the top of the value; in a reply or a binary value, of the cell.
 	Depth int
 	// Columns is how many columns a series may have, its time included.
 	Columns int

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"math"
+	"math/big"
 	"math/rand/v2"
 	"regexp"
 	"slices"
@@ -122,12 +123,7 @@ func (r *reference) table(names []string, rows [][]json.RawMessage) (s series.Se
 			s = series.New("", nil, slices.Delete(slices.Clone(names), at, at+1)...)
 			s.RFC3339 = row[at][0] == '"'
 		}
-		t, err := strconv.ParseInt(string(row[at]), 10, 64)
-		if err != nil {
-			date, err := time.Parse(time.RFC3339Nano, strings.ToUpper(strings.Replace(parsed[string](r, row[at]), " ", "T", 1)))
-			require.NoError(r.t, err)
-			t = date.UnixNano()
-		}
+		t := r.time(row[at])
 		var cells []series.Value
 		for _, raw := range slices.Delete(row, at, at+1) {
 			cells = append(cells, r.cell(raw))
@@ -135,6 +131,20 @@ func (r *reference) table(names []string, rows [][]json.RawMessage) (s series.Se
 		s.AppendRow(t, cells...)
 	}
 	return s
+}
+
+func (r *reference) time(raw []byte) int64 {
+	if raw[0] == '"' {
+		date, err := time.Parse(time.RFC3339Nano, strings.ToUpper(strings.Replace(parsed[string](r, raw), " ", "T", 1)))
+		require.NoError(r.t, err)
+		return date.UnixNano()
+	}
+	if !nonZeroText.Match(raw) {
+		return 0 // whatever its exponent, which big.Rat may not hold
+	}
+	exact, ok := new(big.Rat).SetString(string(raw))
+	require.True(r.t, ok && exact.IsInt() && exact.Num().IsInt64(), "%s", raw)
+	return exact.Num().Int64()
 }
 
 var (

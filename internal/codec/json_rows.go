@@ -2,6 +2,7 @@ package codec
 
 import (
 	"bytes"
+	"math"
 
 	"github.com/tscache/tscache/series"
 )
@@ -122,6 +123,14 @@ func (d *Decoder) readTime(t *table, row int) {
 		if kind == series.KindInt {
 			t.Times[row] = int64(v)
 			return
+		}
+		if f := math.Float64frombits(v); kind == series.KindFloat {
+			if math.Abs(f) >= 1<<53 {
+				d.failf("the time %.40s of row %d is a float that may have lost digits: write it as a 64-bit integer", d.data[from:d.pos], row+1)
+			} else if spellsExactly(d.data[from:d.pos], int64(f)) {
+				t.Times[row] = int64(f)
+				return
+			}
 		}
 	}
 	d.revisit(from, func() {

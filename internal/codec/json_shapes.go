@@ -15,6 +15,9 @@ const (
 	inSeries
 )
 
+// replyDepth is how deep a cell stands in a reply: in a row, the rows, a series, the list and the reply.
+const replyDepth = 5
+
 // members has the position of each known member's value, or 0. Those that
 // describe a series are read late: they may follow its rows, or be unknown
 // members of another shape.
@@ -132,6 +135,11 @@ func (d *Decoder) readObject(at level, what string) {
 		case slot == &m.results:
 			d.readResults()
 		case d.literal("null"):
+		case slot == &m.series && m.missing != 0:
+			// A reply must be a valid value, though it wraps its cells deeper than they were set.
+			d.depth -= replyDepth
+			d.readSeriesList()
+			d.depth += replyDepth
 		case slot == &m.series:
 			d.readSeriesList()
 		case slot == &m.values && m.columns != 0:

@@ -120,3 +120,16 @@ func integer(text []byte, v uint64, negative bool) (series.Kind, uint64) {
 	}
 	return series.KindInt, v
 }
+
+// spellsExactly reports whether a number's text, whose float64 truncates to n, stands for n and nothing near it.
+// The float has settled the scale, so the digits alone are compared.
+func spellsExactly(text []byte, n int64) bool {
+	if e := bytes.IndexAny(text, "eE"); e >= 0 {
+		text = text[:e]
+	}
+	var room [20]byte
+	want := bytes.Trim(strconv.AppendInt(room[:0], n, 10), "-0")
+	before, after, _ := bytes.Cut(bytes.Trim(text, "-0."), []byte("."))
+	rest, ok := bytes.CutPrefix(want, before)
+	return ok && bytes.Equal(rest, after)
+}
