@@ -19,8 +19,8 @@ func (s *Server) errLargeValue() error {
 	return serverErrorf("object too large for cache: the limit is %d bytes (--max-value, or a quarter of --memory)", s.cfg.MaxValue)
 }
 
-// store serves set and its kin. A set that fails by its size or for want of memory
-// removes what it would have replaced, as in memcached. Bad input changes nothing.
+// store serves set and its kin. A set that fails for want of memory, or a plain one by its size, removes what it
+// would have replaced, as in memcached. Bad input, and a range's value past a limit, change nothing.
 func (c *conn) store(cmd *protocol.Command) {
 	c.s.count(sets)
 	key, size := string(cmd.Key.Name), cmd.Bytes+int64(len(cmd.Inline))
@@ -30,7 +30,9 @@ func (c *conn) store(cmd *protocol.Command) {
 		}
 	}
 	if size > c.s.cfg.MaxValue {
-		removeStale()
+		if !cmd.Key.Ranged {
+			removeStale()
+		}
 		c.refuse(cmd, c.s.errLargeValue())
 		return
 	}
@@ -55,7 +57,6 @@ func (c *conn) store(cmd *protocol.Command) {
 	case errors.Is(err, errNoMemory):
 		removeStale()
 	case errors.Is(err, codec.ErrTooLarge):
-		removeStale()
 		c.s.count(tooLarge)
 		err = serverErrorf("object too large for cache with this --memory: %v", err)
 	case errors.Is(err, series.ErrInvalid):
