@@ -77,7 +77,7 @@ func parseInteger(text string) (t int64, isNumber bool, err error) {
 	case strings.ContainsAny(plain, "eE"):
 		return 0, true, fmt.Errorf("the time %.60q has an exponent and may have lost digits: write it in full", text)
 	case err != nil || strings.Trim(fraction, "0") != "":
-		return 0, true, fmt.Errorf("the time %.60q has a fraction: use a finer unit, or dates", text)
+		return 0, true, fmt.Errorf("the time %.60q has a fraction: use a finer unit, or dates; if it is a spreadsheet's count of days, format the column as dates", text)
 	}
 	return t, true, nil
 }
