@@ -3,8 +3,6 @@ VERSION  ?= $(shell git describe --tags --match 'v[0-9]*' --dirty 2>/dev/null ||
 COMMIT   ?= $(shell git rev-parse --short=12 HEAD 2>/dev/null)
 PKGS     ?= ./...
 FUZZTIME ?= 10s
-# auto uses cmd/tscache/default.pgo if it is there; off saves compiling every dependency for that profile.
-PGO      ?= auto
 
 LINT_VERSION := v2.15.0
 LINT         := $(shell command -v golangci-lint || echo $(shell $(GO) env GOPATH)/bin/golangci-lint)
@@ -14,13 +12,13 @@ LDFLAGS       = -X $(STAMP).version=$(VERSION) -X $(STAMP).commit=$(COMMIT)
 .PHONY: build test lint install-lint fuzz clean help
 
 build: ## Write one static binary, bin/tscache
-	CGO_ENABLED=0 $(GO) build -pgo=$(PGO) -ldflags '$(LDFLAGS)' -o bin/tscache ./cmd/tscache
+	CGO_ENABLED=0 $(GO) build -ldflags '$(LDFLAGS)' -o bin/tscache ./cmd/tscache
 
 test: ## Run the tests and name those skipped (PKGS, TESTFLAGS)
-	$(GO) run ./internal/testenv/report -count=1 -pgo=off $(TESTFLAGS) $(PKGS)
+	$(GO) run ./internal/testenv/report -count=1 $(TESTFLAGS) $(PKGS)
 
 lint: install-lint ## Check all code and tests
-	GOFLAGS="$$($(GO) env GOFLAGS) -pgo=off" $(LINT) run $(PKGS)
+	$(LINT) run $(PKGS)
 
 install-lint:
 	@$(LINT) version 2>/dev/null | grep -qF ' $(LINT_VERSION:v%=%) ' || \

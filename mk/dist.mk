@@ -7,7 +7,7 @@ dist: ## Write static binaries and Debian packages to dist/ (PLATFORMS)
 	@set -e; for platform in $(PLATFORMS); do \
 		os=$${platform%-*} arch=$${platform#*-}; \
 		echo dist/tscache-$$platform; \
-		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build -pgo=$(PGO) -trimpath -ldflags '-s -w $(LDFLAGS)' \
+		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch $(GO) build -trimpath -ldflags '-s -w $(LDFLAGS)' \
 			-o dist/tscache-$$platform ./cmd/tscache; \
 		if [ $$os = linux ]; then packaging/build-deb.sh dist/tscache-$$platform $(VERSION) $$arch dist; fi; \
 	done

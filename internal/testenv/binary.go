@@ -58,7 +58,7 @@ var binary = sync.OnceValues(func() (string, error) {
 		return "", err
 	}
 	// A profile would have every dependency compiled a second time.
-	build := exec.Command("go", "build", "-pgo=off", "-o", path, "./cmd/tscache")
+	build := exec.Command("go", "build", "-o", path, "./cmd/tscache")
 	build.Dir, build.Env = dir, append(os.Environ(), "CGO_ENABLED=0")
 	if out, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("building tscache: %w\n%s", err, out)
