@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"runtime"
 	"slices"
 	"sync/atomic"
 
@@ -57,6 +58,10 @@ func (e *Engine) charge(n int64) {
 	// A little work in flight is left to the process's allowance, so that each request does not cost cached blocks.
 	const allowance = 4 << 20
 	e.blocks.SetLimit(e.cfg.Memory - e.memory.held.Load() - max(0, e.memory.busy.Add(n)-allowance))
+	// The runtime collects only after an allocation has passed its limit, which for one this large is too late.
+	if n >= 16<<20 {
+		runtime.GC()
+	}
 }
 
 // fitMemory evicts until the index is within its share, and resizes the block cache. The caller holds mu.
