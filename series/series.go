@@ -77,7 +77,7 @@ func (s *Series) Append(o *Series) {
 	}
 	s.Times = append(s.Times, o.Times...)
 	for i := range s.Columns {
-		s.Columns[i].AppendNulls(s.Len() - s.Columns[i].Len())
+		s.Columns[i].AppendNulls(max(0, s.Len()-s.Columns[i].Len())) // one that is named twice, which Validate refuses, may be too long
 	}
 }
 
