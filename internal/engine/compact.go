@@ -152,6 +152,8 @@ func (p *pass) reclaim() error {
 			limits.MaxLive = index.Sparse
 		case p.space.empty() <= 2*p.limits.batch: // each slab freed now spares an eviction
 			limits.MaxLive = slab.Capacity * 3 / 4
+		case p.index.Bytes > p.limits.index/2: // memory will run out long before slabs do, so moving data gains nothing
+			limits.MaxLive = slab.Capacity / 2 * int64(p.index.Used) / int64(p.limits.slabs)
 		}
 		chosen, sources := compaction.Reclaim(p.index, limits)
 		p.mu.RUnlock()
