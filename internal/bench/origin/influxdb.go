@@ -57,7 +57,10 @@ func (*InfluxDB) Label() string { return "InfluxDB" }
 
 // Read implements Origin.
 func (db *InfluxDB) Read(ctx context.Context, q dataset.Query) (series.Frame, error) {
-	body, _, err := db.Query(ctx, url.Values{"q": {db.statement(q)}, "epoch": {epochs[db.data.Tick]}})
+	// Unchunked, InfluxDB 1.6 marks a whole answer of over 10,000 rows as partial. One chunk that holds all is not marked.
+	body, _, err := db.Query(ctx, url.Values{
+		"q": {db.statement(q)}, "epoch": {epochs[db.data.Tick]}, "chunked": {"true"}, "chunk_size": {"1000000"},
+	})
 	if err != nil {
 		return series.Frame{}, err
 	}
