@@ -14,10 +14,14 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tscache/tscache/internal/engine"
+	"github.com/tscache/tscache/internal/listen"
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/internal/server"
 	"github.com/tscache/tscache/series"
 )
+
+// maxConnections keeps the listener's buffers and descriptors small beside the cache's own.
+const maxConnections = 64
 
 // Engine is what the listener needs of an *engine.Engine.
 type Engine interface {
@@ -91,6 +95,7 @@ func New(config Config) (*Server, error) {
 		WriteTimeout:      time.Minute, // the pprof handlers extend it by the length of a profile
 		IdleTimeout:       2 * time.Minute,
 		MaxHeaderBytes:    32 << 10,
+		ConnState:         listen.CapHTTP(maxConnections),
 		ErrorLog:          errorLog,
 	}
 	return s, nil

@@ -2,11 +2,14 @@ package admin
 
 import (
 	"context"
+	"io"
 	"net"
 	"net/http"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -26,6 +29,22 @@ func TestNewRefusesBadSettings(t *testing.T) {
 	assert.ErrorContains(t, err, "needs an engine or a proxy")
 	_, err = New(Config{Token: "two words"})
 	assert.ErrorContains(t, err, "printable ASCII")
+}
+
+func TestSilentConnectionsGiveWay(t *testing.T) {
+	r := start(t, Config{Engine: openEngine(t)})
+	silent := make([]net.Conn, maxConnections)
+	for i := range silent {
+		conn, err := net.Dial("tcp", strings.TrimPrefix(r.url, "http://"))
+		require.NoError(t, err)
+		defer conn.Close()
+		silent[i] = conn
+	}
+	assert.Equal(t, http.StatusOK, r.code("GET", "/healthz"))
+	// Well within the time that a client has for its headers.
+	require.NoError(t, silent[0].SetReadDeadline(time.Now().Add(5*time.Second)))
+	_, err := silent[0].Read(make([]byte, 1))
+	assert.ErrorIs(t, err, io.EOF)
 }
 
 func TestProfilesNeedTheirFlag(t *testing.T) {

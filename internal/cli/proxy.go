@@ -14,6 +14,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tscache/tscache/client"
+	"github.com/tscache/tscache/internal/listen"
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/internal/proxy/influxdb"
 	"github.com/tscache/tscache/internal/proxy/kairosdb"
@@ -40,9 +41,10 @@ type proxyCmd struct {
 
 	Daemon daemonFlags `embed:""`
 
-	Shared    sharedCacheFlags `embed:"" group:"Shared cache"`
-	MaxAnswer byteSize         `group:"Limits" placeholder:"SIZE" default:"512MiB" help:"Leave a larger answer, at about 8 bytes a value, to the origin."`
-	SpoolDir  string           `group:"Limits" placeholder:"DIR" help:"Keep answers that outgrow memory here while they are in flight. Default: beside a --device that is a file, else the temporary folder."`
+	Shared         sharedCacheFlags `embed:"" group:"Shared cache"`
+	MaxAnswer      byteSize         `group:"Limits" placeholder:"SIZE" default:"512MiB" help:"Leave a larger answer, at about 8 bytes a value, to the origin."`
+	MaxConnections count            `group:"Limits" placeholder:"N" default:"4096" help:"The most connections at once."`
+	SpoolDir       string           `group:"Limits" placeholder:"DIR" help:"Keep answers that outgrow memory here while they are in flight. Default: beside a --device that is a file, else the temporary folder."`
 }
 
 type readAheadFlags struct {
@@ -112,7 +114,7 @@ func (c *proxyCmd) Run(ctx context.Context, con *console) error {
 		errorLog, err := zap.NewStdLogAt(d.log, zap.WarnLevel)
 		return app{service: &http.Server{
 			Handler: p, ErrorLog: errorLog, DisableGeneralOptionsHandler: true,
-			ReadHeaderTimeout: min(c.Timeout, 30*time.Second), IdleTimeout: 5 * time.Minute,
+			ReadHeaderTimeout: min(c.Timeout, 30*time.Second), IdleTimeout: 5 * time.Minute, ConnState: listen.CapHTTP(int(c.MaxConnections)),
 		}}, err
 	})
 }

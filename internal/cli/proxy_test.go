@@ -2,10 +2,12 @@ package cli
 
 import (
 	"io"
+	"net"
 	"net/http"
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -36,6 +38,24 @@ func TestProxyNamesAWrongFlag(t *testing.T) {
 		require.ErrorContains(t, err, flag)
 		require.NotContains(t, err.Error(), "hunter2")
 	}
+}
+
+func TestProxyCapsItsConnections(t *testing.T) {
+	addr := testenv.FreeAddr(t)
+	p := testenv.Start(t, testenv.Binary(t), "proxy", "--kind=kairosdb", "--origin", "http://"+testenv.FreeAddr(t), "--cache", testenv.FreeAddr(t),
+		"--listen", addr, "--admin=off", "--max-connections=1")
+	p.WaitOutput("\tlistening\t")
+	var conns [2]net.Conn
+	for i := range conns {
+		conn, err := net.Dial("tcp", addr)
+		require.NoError(t, err)
+		defer conn.Close()
+		conns[i] = conn
+	}
+	// Well within the time that a client has for its headers.
+	require.NoError(t, conns[0].SetReadDeadline(time.Now().Add(20*time.Second)))
+	_, err := conns[0].Read(make([]byte, 1))
+	require.ErrorIs(t, err, io.EOF)
 }
 
 func TestProxyOnItsOwnCacheAndOnASharedOne(t *testing.T) {
