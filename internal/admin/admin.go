@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"go.uber.org/zap"
+	"golang.org/x/sync/semaphore"
 
 	"github.com/tscache/tscache/internal/engine"
 	"github.com/tscache/tscache/internal/listen"
@@ -67,6 +68,7 @@ type Server struct {
 	started  time.Time
 	draining atomic.Bool
 	slabs    slabMapCache
+	listing  *semaphore.Weighted
 	http     *http.Server
 }
 
@@ -79,7 +81,7 @@ func New(config Config) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{config: config, started: time.Now()}
+	s := &Server{config: config, started: time.Now(), listing: semaphore.NewWeighted(1)}
 	if s.store, err = storeOf(config); err != nil {
 		return nil, err
 	}

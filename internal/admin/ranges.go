@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"context"
 	"errors"
 	"net/http"
 	"net/url"
@@ -33,12 +34,22 @@ func (s *Server) serveRanges(w http.ResponseWriter, r *http.Request) {
 		http.Error(w, err.Error(), http.StatusBadRequest)
 		return
 	}
-	ranges, err := s.store.Ranges(r.Context(), sel.key)
+	reply, err := s.timelineOf(r.Context(), sel)
 	if err != nil {
 		http.Error(w, "cannot list the ranges: "+err.Error(), http.StatusServiceUnavailable)
 		return
 	}
-	writeJSON(w, newTimeline(ranges, sel.r))
+	writeJSON(w, reply)
+}
+
+// timelineOf works on one key at a time, because the whole list of its ranges is held meanwhile, outside --memory.
+func (s *Server) timelineOf(ctx context.Context, sel selection) (timeline, error) {
+	if err := s.listing.Acquire(ctx, 1); err != nil {
+		return timeline{}, err
+	}
+	defer s.listing.Release(1)
+	ranges, err := s.store.Ranges(ctx, sel.key)
+	return newTimeline(ranges, sel.r), err
 }
 
 func readWindow(query string) (selection, error) {

@@ -3,8 +3,11 @@ package admin
 import (
 	"math"
 	"math/rand/v2"
+	"net/http"
 	"slices"
+	"sync"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -53,6 +56,31 @@ func TestTimelineIsExactInAWindow(t *testing.T) {
 	whole := getJSON[timeline](r, "/api/ranges?key=many")
 	assert.Equal(t, 100_000, whole.Ranges)
 	assert.InDelta(t, 0.25, whole.Spans[0].Covered, 0.01)
+}
+
+// heldEngine lists ranges only when it is let go, and reports each call.
+type heldEngine struct {
+	*engine.Engine
+	called, release chan struct{}
+}
+
+func (e heldEngine) Ranges(string) []series.Range {
+	e.called <- struct{}{}
+	<-e.release
+	return nil
+}
+
+func TestOneKeyIsListedAtATime(t *testing.T) {
+	e := heldEngine{openEngine(t), make(chan struct{}, 2), make(chan struct{})}
+	r := start(t, Config{Engine: e})
+	var requests sync.WaitGroup
+	for range 2 {
+		requests.Go(func() { assert.Equal(t, http.StatusOK, r.code("GET", "/api/ranges?key=k")) })
+	}
+	<-e.called
+	assert.Never(t, func() bool { return len(e.called) > 0 }, 100*time.Millisecond, 10*time.Millisecond)
+	close(e.release)
+	requests.Wait()
 }
 
 func TestTimelineIsBoundedAndCoversEveryRange(t *testing.T) {

@@ -7,10 +7,15 @@ const canvas = $("timeline");
 let asked; // the key, with start and end when zoomed in
 let view; // the spans on the canvas and the times of its edges
 let drag;
+let due = 0;
 
+// A key with many ranges, or a proxy's long query, is costly to list: the longer that took, the later it is done again.
 export async function refreshTimeline() {
-  const request = asked;
-  if (!request) return;
+  if (asked && performance.now() >= due) await load(asked);
+}
+
+async function load(request) {
+  const began = performance.now();
   let reply, problem;
   try {
     reply = await get(`ranges?${new URLSearchParams(request)}`);
@@ -18,6 +23,7 @@ export async function refreshTimeline() {
     problem = error.message;
   }
   if (request !== asked) return; // another key was asked for meanwhile
+  due = began + Math.min(60000, 50 * (performance.now() - began));
 
   const spans = reply?.spans ?? [], zoomed = "start" in request;
   $("timeline-box").hidden = $("range-list").hidden = spans.length === 0;
@@ -58,7 +64,7 @@ function draw() {
 
 function ask(request) {
   asked = request;
-  refreshTimeline();
+  load(request);
 }
 
 function timeAt(x) {
