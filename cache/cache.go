@@ -7,6 +7,7 @@ package cache
 
 import (
 	"context"
+	"sync/atomic"
 	"time"
 
 	"go.uber.org/zap"
@@ -44,6 +45,8 @@ type Config struct {
 type Cache struct {
 	engine *engine.Engine
 	ttl    time.Duration
+	// closed is for the calls that the engine would answer from its index, which outlives the device.
+	closed atomic.Bool
 }
 
 // Open opens the cache on cfg.Device, warm, or makes an empty one there.
@@ -52,15 +55,21 @@ func Open(cfg Config) (*Cache, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Cache{e, cfg.FetchTTL}, nil
+	return &Cache{engine: e, ttl: cfg.FetchTTL}, nil
 }
 
 // Close writes out what is pending and releases the device.
-func (c *Cache) Close() error { return c.engine.Close() }
+func (c *Cache) Close() error {
+	c.closed.Store(true)
+	return c.engine.Close()
+}
 
 // Set stores f as the whole result of key for r, in place of what the key held there. A frame with
 // no rows records that r is empty. f is neither changed nor kept. A bad frame's error wraps series.ErrInvalid.
 func (c *Cache) Set(ctx context.Context, key string, r series.Range, f series.Frame, o series.SetOptions) error {
+	if c.closed.Load() {
+		return ErrClosed
+	}
 	return c.engine.Set(ctx, key, r, f, o)
 }
 
@@ -82,6 +91,9 @@ func (c *Cache) Fetch(ctx context.Context, key string, r series.Range,
 
 // Ranges returns the joined ranges that key holds, in order.
 func (c *Cache) Ranges(ctx context.Context, key string) ([]series.Range, error) {
+	if c.closed.Load() {
+		return nil, ErrClosed
+	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
@@ -92,6 +104,9 @@ func (c *Cache) Ranges(ctx context.Context, key string) ([]series.Range, error) 
 func (c *Cache) Delete(ctx context.Context, key string, r series.Range) (bool, error) {
 	if err := (series.Frame{}).Validate(r); err != nil {
 		return false, err
+	}
+	if c.closed.Load() {
+		return false, ErrClosed
 	}
 	found := c.engine.Delete(key, r)
 	return found, c.engine.Sync(ctx)
