@@ -19,11 +19,19 @@ type guard struct {
 	crossOrigin http.CrossOriginProtection
 }
 
-func newGuard(token string, hosts []string) (*guard, error) {
-	g := &guard{hosts: map[string]bool{"localhost": true}}
+// CheckToken reports why no client could send a token.
+func CheckToken(token string) error {
 	if strings.ContainsFunc(token, func(r rune) bool { return r <= ' ' || r > '~' }) {
-		return nil, errors.New("the admin token must be printable ASCII with no spaces, to fit in an HTTP header")
+		return errors.New("the admin token must be printable ASCII with no spaces, to fit in an HTTP header")
 	}
+	return nil
+}
+
+func newGuard(token string, hosts []string) (*guard, error) {
+	if err := CheckToken(token); err != nil {
+		return nil, err
+	}
+	g := &guard{hosts: map[string]bool{"localhost": true}}
 	if token != "" {
 		digest := sha256.Sum256([]byte(token))
 		g.token = &digest

@@ -13,14 +13,18 @@ import (
 	"github.com/tscache/tscache/internal/listen"
 )
 
-// adminToken returns the token from whichever flag has it.
-func (f *daemonFlags) adminToken() (string, error) {
-	if f.AdminTokenFile == "" {
-		return f.AdminToken, nil
+// adminToken returns the token from whichever flag has it. One that cannot work is refused now, before a device is made.
+func (f *daemonFlags) adminToken() (token string, err error) {
+	flag, token := "--admin-token", f.AdminToken
+	if f.AdminTokenFile != "" {
+		flag = "--admin-token-file"
+		token, err = readSecret(f.AdminTokenFile)
 	}
-	token, err := readSecret(f.AdminTokenFile)
+	if err == nil && f.Admin != "off" {
+		err = admin.CheckToken(token)
+	}
 	if err != nil {
-		return "", fmt.Errorf("--admin-token-file: %w", err)
+		return "", fmt.Errorf("%s: %w", flag, err)
 	}
 	return token, nil
 }

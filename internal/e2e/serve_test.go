@@ -88,6 +88,9 @@ func TestAdminListenerTakesItsTokenFromAFile(t *testing.T) {
 	t.Parallel()
 	s := newSandbox(t)
 	require.Contains(t, s.refusal(serveArgs("--admin-token-file", s.write("empty", "\n"))...), "is empty")
+	require.Contains(t, s.refusal(serveArgs("--device", "cache.img", "--admin", "127.0.0.1:0", "--admin-token-file", s.write("words", "two words"))...),
+		"--admin-token-file: the admin token must be printable ASCII")
+	require.NoFileExists(t, s.path("cache.img"))
 	srv := s.serve("--size", "16MiB", "--admin", "127.0.0.1:0", "--admin-token-file", s.write("token", "secret\r\n"))
 	testenv.WaitHTTP(t, srv.logged("url")+"readyz")
 	for token, want := range map[string]int{"wrong": http.StatusUnauthorized, "secret": http.StatusOK} {
