@@ -41,7 +41,8 @@ func reference(app *kong.Application) string {
 	var page strings.Builder
 	owners := map[string]string{}
 	for _, node := range app.Leaves(true) {
-		fmt.Fprintf(&page, "\n### %s\n\n    tscache %s\n\n%s\n", node.Name, node.Summary(), node.Help)
+		command := strings.TrimPrefix(node.FullPath(), "tscache ")
+		fmt.Fprintf(&page, "\n### %s\n\n    tscache %s\n\n%s\n", command, node.Summary(), node.Help)
 		var rows, lenders []string
 		shared := map[string][]string{}
 		for _, arg := range node.Positional {
@@ -66,7 +67,7 @@ func reference(app *kong.Application) string {
 				shared[owner] = append(shared[owner], "`--"+f.Name+"`")
 				lenders = append(lenders, owner)
 			default:
-				owners[row], rows = node.Name, append(rows, row)
+				owners[row], rows = command, append(rows, row)
 			}
 		}
 		if len(rows) > 0 {
@@ -74,7 +75,7 @@ func reference(app *kong.Application) string {
 		}
 		slices.Sort(lenders)
 		for _, owner := range slices.Compact(lenders) {
-			fmt.Fprintf(&page, "\nAs for [%s](#%[1]s): %s.\n", owner, strings.Join(shared[owner], ", "))
+			fmt.Fprintf(&page, "\nAs for [%s](#%s): %s.\n", owner, strings.ReplaceAll(owner, " ", "-"), strings.Join(shared[owner], ", "))
 		}
 	}
 	return page.String()
