@@ -28,7 +28,7 @@ func (r *Request) Forward(reason Bypass) {
 
 // Mutate forwards a request that may change data. Once the origin is through with it, and before the
 // client learns of that, it purges what changes returns, for all callers, unless the origin turned the
-// credentials down: a request that failed may have done part of its work. To see the body go by, wrap HTTP.Body first; its reads come from another goroutine.
+// credentials down: a request that failed may have done part of its work. To see the body go by, call WatchBody first.
 func (r *Request) Mutate(reason Bypass, changes func() []Change) {
 	r.setStatus(outcomeBypass, string(reason))
 	// The origin carries on when a client hangs up, so its end is awaited in any case.

@@ -147,6 +147,8 @@ func TestCredentials(t *testing.T) {
 	assert.Equal(t, http.StatusUnauthorized, b.same(query).Status)
 	assert.Equal(t, http.StatusUnauthorized, b.same(query, "u", "ann", "p", "b").Status)
 	assert.Equal(t, http.StatusForbidden, b.same(query, "u", "bob", "p", "b").Status)
+	// TestMain finds what a refused write leaves running.
+	assert.Equal(t, http.StatusUnauthorized, proxytest.Post(t, b.URL+"/write?db=db", "cpu load=1").Status)
 	inBody := strings.TrimPrefix(path(query, ann...), "/query?")
 	proxytest.RequireSame(t, proxytest.Post(t, origin+"/query", inBody), proxytest.Post(t, b.URL+"/query", inBody), "credentials in the body")
 

@@ -31,17 +31,17 @@ func serveWrite(r *proxy.Request, v1 bool) {
 	db, unit, known := targetOf(r.HTTP.URL.Query(), v1)
 	packed := r.HTTP.Header.Get("Content-Encoding") == "gzip"
 	scanner := lineproto.NewScanner(int64(unit), r.Now().UnixNano())
-	wait := watchBody(r, func(body io.Reader) (err error) {
+	var err error
+	wait := r.WatchBody(func(body io.Reader) {
 		if packed {
-			if body, err = gzip.NewReader(body); err != nil {
-				return err
-			}
+			body, err = gzip.NewReader(body)
 		}
-		_, err = io.Copy(scanner, body)
-		return err
+		if err == nil {
+			_, err = io.Copy(scanner, body)
+		}
 	})
 	r.Mutate(bypassWrite, sync.OnceValue(func() []proxy.Change {
-		err := wait()
+		wait()
 		touched, understood := scanner.Touched()
 		if err != nil || !understood || !known {
 			return changeOfDatabase(db)
@@ -69,25 +69,6 @@ func targetOf(params url.Values, v1 bool) (db string, unit time.Duration, known 
 	}
 	unit, known = epochs[precision]
 	return db, max(unit, 1), known && precision != "us" && precision != "µ"
-}
-
-// watchBody runs read on a copy of the request's body while that is forwarded.
-// The function that it returns ends the copy, and returns read's error.
-func watchBody(r *proxy.Request, read func(io.Reader) error) (wait func() error) {
-	copied, copier := io.Pipe()
-	done := make(chan error, 1)
-	go func() {
-		done <- read(copied)
-		_, _ = io.Copy(io.Discard, copied) // the rest must still reach the origin
-	}()
-	r.HTTP.Body = struct {
-		io.Reader
-		io.Closer
-	}{io.TeeReader(r.HTTP.Body, copier), r.HTTP.Body}
-	return func() error {
-		_ = copier.Close() // it never fails
-		return <-done
-	}
 }
 
 // servePrometheusWrite forwards Prometheus's remote write, and purges the database if any sample is late.
