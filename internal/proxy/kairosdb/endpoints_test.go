@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/tscache/tscache/internal/proxy"
@@ -128,6 +129,24 @@ func TestAWriteIntoSettledTimeIsSeen(t *testing.T) {
 	w.ingest(write, fmt.Sprintf(`[{"name":"@cpu","timestamp":%d,"value":2,"tags":{"host":"d"}}]`, time.Now().UnixMilli()))
 	w.expect("hit", query)
 	require.Equal(t, http.StatusBadRequest, w.post(write, "["+strings.Repeat("[", 1<<16)).Status)
+}
+
+// KairosDB takes all of these. The stand-in need not, since a write purges whatever comes of it.
+func TestOtherSpellingsOfAChangePurge(t *testing.T) {
+	w := newWorld(t)
+	w.putCPU()
+	query := over(t0, t0+day, byHost)
+	save := over(t0, t0+day, aggregated(`{"name":"@none"}`, `{"name":"save_as","metric_name":"@cpu"}`))
+	for _, c := range []struct{ path, contentType, body string }{
+		{"/api/v1/datapoints", "application/json", fmt.Sprintf(`{"name":"@cpu","time":%d,"value":2,"tags":{"host":"d"}}`, t0+hour)},
+		{"/api/v1/datapoints", "application/json", fmt.Sprintf(`[{'name':'@cpu',timestamp:%d,value:2,tags:{host:'d'}}]`, t0+hour)},
+		{queryPath, "application/json; charset=ISO-8859-1", save},
+	} {
+		w.same(query)
+		w.expect("hit", query)
+		proxytest.Post(t, w.proxy.URL+c.path, w.named(c.body), "Content-Type", c.contentType)
+		assert.NotEqual(t, "hit", w.ask(query).Outcome(), c.body)
+	}
 }
 
 func TestSaveAsIsAlwaysForwarded(t *testing.T) {

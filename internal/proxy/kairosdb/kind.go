@@ -100,7 +100,7 @@ func (k *Kind) serveQuery(r *proxy.Request, usualPath bool) {
 	speakTscached(r)
 	text, params, err := document(r)
 	if err != nil {
-		r.Forward(bypass(err))
+		forwardUnread(r, bypass(err))
 		return
 	}
 	o := outline(text)
@@ -120,6 +120,16 @@ func (k *Kind) serveQuery(r *proxy.Request, usualPath bool) {
 			r.Fail(err)
 		}
 	}
+}
+
+// forwardUnread forwards a query that the origin may read although document does not.
+func forwardUnread(r *proxy.Request, reason proxy.Bypass) {
+	body, err := r.Body()
+	if err != nil || mentionsSave(body) || mentionsSave([]byte(r.HTTP.URL.RawQuery)) {
+		r.Mutate(reason, func() []proxy.Change { return changesTo("") })
+		return
+	}
+	r.Forward(reason)
 }
 
 func bypass(err error) proxy.Bypass { return proxy.Bypass(err.Error()) }

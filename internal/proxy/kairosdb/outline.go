@@ -20,7 +20,7 @@ func outline(text []byte) (o queryOutline) {
 	items, _ := parseList(top["metrics"])
 	if len(items) == 0 {
 		// KairosDB also reads JSON with comments and without quotes.
-		if bytes.Contains(text, []byte("save_as")) {
+		if mentionsSave(text) {
 			o.saves = []string{""}
 		}
 		o.opaque = errSyntax
@@ -44,6 +44,8 @@ func outline(text []byte) (o queryOutline) {
 	}
 	return o
 }
+
+func mentionsSave(text []byte) bool { return bytes.Contains(text, []byte("save_as")) }
 
 func (o *queryOutline) addAggregator(text json.RawMessage) {
 	a, _ := parseObject(text)

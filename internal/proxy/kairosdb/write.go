@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"math"
-	"sync"
 
 	"github.com/klauspost/compress/gzip"
 
@@ -25,36 +24,11 @@ const (
 // the staleness limit, or a metric that is written all the time would never be served from memory.
 func serveWrite(r *proxy.Request) {
 	w := &backfill{settled: r.Now().Add(-r.Settle() + r.Settle()/10).UnixMilli(), ranges: map[string]series.Range{}}
-	seen, copied := io.Pipe()
-	var watcher sync.WaitGroup
-	watcher.Go(func() {
-		w.read(seen)
-		_ = seen.Close() // it never fails
-	})
-	finish := func() {
-		_ = copied.Close() // it never fails
-		watcher.Wait()
-	}
-	defer finish()
-	r.HTTP.Body = watchedBody{r.HTTP.Body, copied}
+	wait := r.WatchBody(w.read)
 	r.Mutate("write", func() []proxy.Change {
-		finish()
+		wait()
 		return w.changes()
 	})
-}
-
-// watchedBody shows what is read to a watcher, for as long as that looks.
-type watchedBody struct {
-	io.ReadCloser
-	watcher io.Writer
-}
-
-func (b watchedBody) Read(p []byte) (int, error) {
-	n, err := b.ReadCloser.Read(p)
-	if n > 0 {
-		_, _ = b.watcher.Write(p[:n])
-	}
-	return n, err
 }
 
 // backfill gathers, for each metric of a write, the range of its points that are older than settled.
@@ -80,7 +54,8 @@ func (w *backfill) changes() (changes []proxy.Change) {
 	return changes
 }
 
-// read stops at the first thing that is not JSON, which KairosDB refuses too, or leaves to the TTL if it does not.
+// read takes a body that it cannot follow to its end for a change to all. Within a metric KairosDB reads
+// more than JSON, such as names without quotes.
 func (w *backfill) read(body io.Reader) {
 	buffered := bufio.NewReader(body)
 	w.limit.R = buffered
@@ -91,12 +66,19 @@ func (w *backfill) read(body io.Reader) {
 	}
 	w.tokens = json.NewDecoder(&w.limit)
 	w.tokens.UseNumber()
-	if first := w.next(); first == json.Delim('{') {
+	switch w.next() {
+	case json.Delim('{'):
 		w.readMetric()
-	} else if first == json.Delim('[') {
+	case json.Delim('['):
 		for w.next() == json.Delim('{') {
 			w.readMetric()
 		}
+	default:
+		return
+	}
+	cutShort := w.limit.N > 0 && (errors.Is(w.err, io.EOF) || errors.Is(w.err, io.ErrUnexpectedEOF))
+	if w.err != nil && !cutShort {
+		w.ranges = map[string]series.Range{"": series.All()}
 	}
 }
 
@@ -144,7 +126,7 @@ func (w *backfill) readMetric() {
 	}
 	for member := w.next(); w.err == nil && member != json.Delim('}'); member = w.next() {
 		switch value := w.next(); {
-		case member == "timestamp":
+		case member == "timestamp" || member == "time":
 			note(value)
 		case member == "datapoints" && value == json.Delim('['):
 			w.readPoints(note)
