@@ -8,6 +8,7 @@ package influxdb
 import (
 	"net/http"
 	"path"
+	"strings"
 	"time"
 
 	"github.com/influxdata/influxql"
@@ -41,6 +42,8 @@ func (k *Kind) Serve(r *proxy.Request) {
 	switch endpoint := path.Clean(r.HTTP.URL.Path); {
 	case endpoint == "/query" && (method == http.MethodGet || method == http.MethodPost):
 		k.serveQuery(r)
+	case strings.HasPrefix(endpoint, "/api/v2/buckets/") && (method == http.MethodDelete || method == http.MethodPatch):
+		r.Mutate(bypassWrite, changeOfAll)
 	case method != http.MethodPost:
 		r.Forward("endpoint")
 	case endpoint == "/write" || endpoint == "/api/v2/write":

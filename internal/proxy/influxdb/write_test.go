@@ -90,6 +90,13 @@ func TestWritesAreSeen(t *testing.T) {
 			proxytest.Post(t, b.URL+"/api/v2/write?bucket=db/autogen&precision=us", fmt.Sprintf("cpu,host=v2 load=1 %d", at(90*time.Minute)/1000))
 		})
 	})
+	t.Run("a bucket is dropped", func(t *testing.T) {
+		b := newBench(t, origin)
+		b.same(queries[0])
+		_, err := proxytest.Try(t.Context(), http.MethodDelete, b.URL+"/api/v2/buckets/db/autogen", "")
+		require.NoError(t, err)
+		b.expect("miss", queries[0])
+	})
 	t.Run("another proxy on the same cache", func(t *testing.T) {
 		store, relay := proxytest.NewStore(time.Now), proxytest.NewRelay(t, origin)
 		share := func(c *proxy.Config) { c.Shared, c.Origin = store, relay.URL }
