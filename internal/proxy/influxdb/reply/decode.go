@@ -8,6 +8,8 @@ import (
 	"maps"
 	"slices"
 	"strconv"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/influxdata/influxql"
 
@@ -105,7 +107,7 @@ func (s *Series) Parse(names []string, types []influxql.DataType) (series.Series
 	}
 	out := series.New(s.Name, tags, names...)
 	in := scanner{rest: s.Values}
-	if len(s.Columns) != len(names)+1 || !in.skip('[') {
+	if len(s.Columns) != len(names)+1 || !s.isIntact() || !in.skip('[') {
 		return out, ErrShape
 	}
 	for more := !in.skip(']'); more; more = in.skip(',') {
@@ -132,6 +134,16 @@ func (s *Series) Parse(names []string, types []influxql.DataType) (series.Series
 		}
 	}
 	return out, nil
+}
+
+// isIntact is false if the name or a tag may have had bytes that are not UTF-8. Two series could then be taken for one.
+func (s *Series) isIntact() bool {
+	for _, value := range s.Tags {
+		if strings.ContainsRune(value, utf8.RuneError) {
+			return false
+		}
+	}
+	return !strings.ContainsRune(s.Name, utf8.RuneError)
 }
 
 func parseCell(text []byte, typ influxql.DataType) (series.Value, error) {

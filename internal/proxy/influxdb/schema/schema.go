@@ -8,13 +8,16 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
+	"unicode/utf8"
 
 	"github.com/influxdata/influxql"
 )
 
 // Unclear is the type of a name whose meaning depends on the shards that a
 // query touches: a field of two types, or a name that is both tag and field.
-// Types that the proxy does not compute with are unclear too.
+// Types that the proxy does not compute with are unclear too, and so is a name
+// with bytes that are not UTF-8, which JSON replaces and no statement can spell.
 const Unclear influxql.DataType = -1
 
 // Schema maps the names in the measurements of one FROM clause, over all time,
@@ -25,7 +28,7 @@ type Schema map[string]influxql.DataType
 func (s Schema) Add(name, typeName string) {
 	typ := influxql.DataTypeFromString(typeName)
 	known := IsNumeric(typ) || typ == influxql.String || typ == influxql.Boolean || typ == influxql.Tag
-	if old, seen := s[name]; !known || seen && old != typ {
+	if old, seen := s[name]; !known || seen && old != typ || strings.ContainsRune(name, utf8.RuneError) {
 		typ = Unclear
 	}
 	s[name] = typ
