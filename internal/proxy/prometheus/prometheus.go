@@ -83,12 +83,12 @@ func (k *Kind) Serve(r *proxy.Request) {
 	case !post && r.HTTP.Method != http.MethodGet:
 		r.Forward("method")
 	case endpoint == "query_range":
-		k.serveRange(r)
+		withForm(r, k.serveRange)
 	case endpoint == "read" && post:
 		serveRead(r)
 	case endpoint == "query" || endpoint == "labels" || endpoint == "series" ||
 		strings.HasPrefix(endpoint, "label/") && strings.HasSuffix(endpoint, "/values"):
-		k.serveInstant(r)
+		withForm(r, k.serveInstant)
 	default:
 		r.Forward("endpoint")
 	}

@@ -43,13 +43,7 @@ type rangeQuery struct {
 	ranking *ranking // nil for most
 }
 
-func (k *Kind) serveRange(r *proxy.Request) {
-	form, err := r.Form()
-	if err != nil {
-		r.Fail(err)
-		return
-	}
-	noteCredentials(r, form)
+func (k *Kind) serveRange(r *proxy.Request, form url.Values) {
 	name := form.Get("query")
 	r.Describe(name)
 	expr, err := parse(name)

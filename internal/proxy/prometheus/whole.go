@@ -8,13 +8,7 @@ import (
 )
 
 // serveInstant answers instant queries and lists of labels and series.
-func (k *Kind) serveInstant(r *proxy.Request) {
-	form, err := r.Form()
-	if err != nil {
-		r.Fail(err)
-		return
-	}
-	noteCredentials(r, form)
+func (k *Kind) serveInstant(r *proxy.Request, form url.Values) {
 	name := form.Get("query")
 	if names := k.Names(name); names != nil {
 		name = names[0]
@@ -47,24 +41,4 @@ func (n *notes) clean() bool {
 func isClean(reply *proxy.Reply) bool {
 	var n notes
 	return json.Unmarshal(reply.Body, &n) == nil && n.clean()
-}
-
-// plainParameters are known not to be credentials.
-var plainParameters = map[string]bool{
-	"query": true, "start": true, "end": true, "step": true, "time": true, "timeout": true, "match[]": true, "limit": true,
-	"stats": true, "lookback_delta": true, "dedup": true, "partial_response": true, "max_source_resolution": true,
-	"engine": true, "nocache": true, "round_digits": true,
-}
-
-// noteCredentials treats any other parameter as one that the origin may stop accepting.
-func noteCredentials(r *proxy.Request, form url.Values) {
-	unknown := url.Values{}
-	for name, values := range form {
-		if !plainParameters[name] {
-			unknown[name] = values
-		}
-	}
-	if len(unknown) > 0 {
-		r.AddCredential(unknown.Encode())
-	}
 }
