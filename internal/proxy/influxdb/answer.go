@@ -69,7 +69,7 @@ func (q *request) prepare(ctx context.Context, sel plan.Select) (*statement, err
 	if grid := p.View.Grid; src.limits.Buckets > 0 && !grid.IsRaw() && grid.Count(p.Range) > src.limits.Buckets {
 		return nil, bypassLimit
 	}
-	return &statement{request: q, plan: p, name: p.Name(), source: src, open: p.IsOpen()}, nil
+	return &statement{request: q, plan: p, name: p.Name(), source: src, open: sel.IsOpen(src.names)}, nil
 }
 
 // gather returns the rows of each statement's view over the statement's range.
@@ -140,37 +140,6 @@ func (s *statement) finish(ctx context.Context, f series.Frame) (reply.Table, er
 	}
 	rows, err := p.Finish(f)
 	return reply.Table{Headers: p.Headers(), Series: rows}, err
-}
-
-// planWithin returns the plan for the names that exist in the statement's range, which it asks for if it must.
-func (s *statement) planWithin(ctx context.Context, f series.Frame) (*plan.Plan, error) {
-	doubts := s.plan.Doubts(f)
-	if len(doubts) == 0 {
-		return s.plan, nil
-	}
-	probe := s.plan.Probe()
-	// Any write may add a name to a shard in range, as it may to the schema.
-	a := aside{key: probe, name: s.name, scopes: s.source.scopes(schemaScope), over: s.plan.Range}
-	if s.plan.Relative {
-		a.over = passing
-	}
-	a.fetch = func(ctx context.Context) (string, error) {
-		_, body, err := s.run(ctx, s.source, "h", probe)
-		return string(body), err
-	}
-	body, err := s.readAside(ctx, a)
-	if err != nil {
-		return nil, err
-	}
-	results, err := reply.Decode([]byte(body))
-	if err != nil {
-		return nil, err
-	}
-	var present []string
-	if found := results[0].Series; len(found) > 0 {
-		present = found[0].Columns
-	}
-	return s.plan.Within(doubts, present)
 }
 
 // checkLength leaves an answer that the origin would cut to the origin, and returns reply.Format.MarkLong for any other.

@@ -24,6 +24,7 @@ type source struct {
 
 	names  schema.Schema
 	limits limits
+	shards shardLengths
 	// family names the views that can be derived from one another. It changes with the
 	// schema, so rows that were read under one schema are never used under another.
 	family string
@@ -33,6 +34,7 @@ type source struct {
 type survey struct {
 	Names  schema.Schema
 	Limits limits
+	Shards shardLengths
 	// At is the origin's time, in nanoseconds, when it was asked.
 	At int64
 }
@@ -45,24 +47,29 @@ func (q *request) sourceOf(ctx context.Context, sel plan.Select) (*source, error
 	if err != nil {
 		return nil, err
 	}
-	src.names, src.limits = known.Names, known.Limits
-	now, end := q.Now(), sel.Range.End
-	if asked := time.Unix(0, known.At); end > asked.Add(-q.Settle()).UnixNano() && now.Sub(asked) >= q.MaxStaleness() {
-		at, settled := int64(never), end < now.Add(-q.Settle()).UnixNano()
-		if settled && !sel.Relative {
+	src.names, src.limits, src.shards = known.Names, known.Limits, known.Shards
+	end := sel.Range.End
+	if sel.IsOpen(src.names) {
+		end = src.shards.end(end)
+	}
+	if asked := time.Unix(0, known.At); end > asked.Add(-q.Settle()).UnixNano() && q.Now().Sub(asked) >= q.MaxStaleness() {
+		at := int64(never)
+		if q.hasSettled(end) && !sel.Relative {
 			at = time.Unix(0, end).Truncate(time.Minute).Add(time.Minute).UnixNano()
 		}
 		later, err := q.readSurvey(ctx, src, at, false)
 		// While the origin cannot say, settled rows are still served under the older schema.
 		if err == nil {
 			src.names = later.Names
-		} else if !settled {
+		} else if !q.hasSettled(sel.Range.End) {
 			return nil, err
 		}
 	}
 	src.family = proxy.Digest(q.key, src.from, src.names.Digest())
 	return src, nil
 }
+
+func (q *request) hasSettled(t int64) bool { return t < q.Now().Add(-q.Settle()).UnixNano() }
 
 func (q *request) readSurvey(ctx context.Context, src *source, at int64, withLimits bool) (survey, error) {
 	text, err := q.readAside(ctx, aside{
@@ -87,13 +94,13 @@ func (q *request) survey(ctx context.Context, src *source, withLimits bool) (sur
 	found := survey{At: q.Now().UnixNano()}
 	// If the last statement is answered, the row limit has not cut those before it.
 	statements := append(src.schemaStatements(), src.trivialStatement())
-	asked := statements
+	var policies, settings []string
 	if withLimits {
-		asked = slices.Concat(statements, diagnostics)
+		policies, settings = []string{src.policiesStatement()}, diagnostics
 	}
-	answer, err := q.ask(ctx, "ns", asked...)
+	answer, err := q.ask(ctx, "ns", slices.Concat(statements, policies, settings)...)
 	if withLimits && errors.Is(err, bypassRefused) && !errors.As(err, new(*proxy.UnfitError)) {
-		answer, err = q.ask(ctx, "ns", statements...) // diagnostics are for admins
+		answer, err = q.ask(ctx, "ns", slices.Concat(statements, policies)...) // diagnostics are for admins
 	}
 	if err != nil {
 		return found, err
@@ -102,7 +109,7 @@ func (q *request) survey(ctx context.Context, src *source, withLimits bool) (sur
 	if err != nil || len(results) < len(statements) || !areSound(results[:len(statements)]) {
 		return found, answer.Unfit(bypassIncomplete)
 	}
-	found.Limits = readLimits(results[len(statements):], answer.Header)
+	found.Limits, found.Shards = readLimits(results[len(statements):], answer.Header), readShardLengths(results[len(statements):])
 	found.Names, err = readSchema(results)
 	return found, err
 }

@@ -121,10 +121,10 @@ func (p *Plan) groupsAreSeries() bool {
 }
 
 // IsOpen reports whether a name that is added to the schema could change the plan.
-func (p *Plan) IsOpen() bool {
-	open := p.stmt.HasWildcard() || p.Measurements == nil
-	influxql.WalkFunc(p.stmt, func(n influxql.Node) {
-		if ref, ok := n.(*influxql.VarRef); ok && ref.Val != "time" && p.names[ref.Val] == influxql.Unknown {
+func (s Select) IsOpen(names schema.Schema) bool {
+	open := s.stmt.HasWildcard() || s.Measurements == nil
+	influxql.WalkFunc(s.stmt, func(n influxql.Node) {
+		if ref, ok := n.(*influxql.VarRef); ok && ref.Val != "time" && names[ref.Val] == influxql.Unknown {
 			open = true
 		}
 	})
