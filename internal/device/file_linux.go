@@ -11,7 +11,10 @@ import (
 )
 
 func (f *File) bypassPageCache() {
-	if f.Alignment = f.askAlignment(); f.Alignment > Align {
+	if f.Alignment = f.askAlignment(); f.Alignment == 0 {
+		f.Buffered = "the file system has no direct I/O for this file"
+		return
+	} else if f.Alignment > Align {
 		f.Buffered = fmt.Sprintf("it needs an alignment of %d bytes", f.Alignment)
 		return
 	}
@@ -27,10 +30,13 @@ func (f *File) bypassPageCache() {
 }
 
 // askAlignment returns the stricter of the offset and memory alignments, or Align if the kernel does not say.
+// It is 0 where there is no direct I/O: ext4 with data=journal would take O_DIRECT, and ignore it.
 func (f *File) askAlignment() int {
 	var st unix.Statx_t
 	err := unix.Statx(f.fd(), "", unix.AT_EMPTY_PATH, unix.STATX_DIOALIGN, &st)
-	if err == nil && st.Mask&unix.STATX_DIOALIGN != 0 && st.Dio_offset_align != 0 {
+	// An empty file may have none only for as long as its data lies in its inode.
+	inline := st.Dio_offset_align == 0 && st.Size == 0 && !f.Block
+	if err == nil && st.Mask&unix.STATX_DIOALIGN != 0 && !inline {
 		return int(max(st.Dio_offset_align, st.Dio_mem_align))
 	}
 	if f.Block {
