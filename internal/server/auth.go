@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
+	"errors"
 	"fmt"
 	"os"
 
@@ -39,6 +40,9 @@ func (s *Server) ReloadAuth() error {
 }
 
 func parseUsers(text []byte) ([]credential, error) {
+	if bytes.IndexByte(text, 0) >= 0 {
+		return nil, errors.New("it has zero bytes, as UTF-16 does: save it as UTF-8")
+	}
 	var users []credential
 	for i, line := range bytes.Split(bytes.TrimPrefix(text, []byte("\ufeff")), []byte("\n")) {
 		if line = protocol.TrimLine(line); len(bytes.TrimSpace(line)) == 0 {
@@ -51,7 +55,7 @@ func parseUsers(text []byte) ([]credential, error) {
 		users = append(users, sha256.Sum256(fmt.Appendf(nil, "%s %s", user, password)))
 	}
 	if len(users) == 0 {
-		return nil, fmt.Errorf("it has no line user:password")
+		return nil, errors.New("it has no line user:password")
 	}
 	return users, nil
 }

@@ -238,3 +238,8 @@ func TestOneWriteForABatch(t *testing.T) {
 	assert.True(t, strings.HasSuffix(s.out.String(), "END\r\nDELETED\r\nNOT_FOUND\r\nSTORED\r\nVALUE a 0 1\r\nx\r\nEND\r\n"), s.out.String())
 	assert.Equal(t, 1, s.writes)
 }
+
+func TestAnAuthFileInUTF16IsRefused(t *testing.T) {
+	_, err := parseUsers([]byte("\xff\xfea\x00:\x00b\x00"))
+	require.ErrorContains(t, err, "save it as UTF-8")
+}
