@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"math"
 	"unicode/utf8"
+
+	"github.com/tscache/tscache/internal/alike"
 )
 
 // ErrInvalid is wrapped by every error that says a frame or range cannot be stored as it is.
@@ -50,7 +52,7 @@ func (s *Series) validateShape() error {
 		if len(c.Kinds) != s.Len() || len(c.Bits) != s.Len() {
 			return invalidError(fmt.Sprintf("the column %.80q has %d cells for %d rows", c.Name, min(len(c.Kinds), len(c.Bits)), s.Len()))
 		}
-		if c.Len() > 0 && (c.Kinds[0] == KindInt || c.Kinds[0] == KindFloat) && oneKind(c.Kinds) {
+		if c.Len() > 0 && (c.Kinds[0] == KindInt || c.Kinds[0] == KindFloat) && alike.All(c.Kinds) {
 			continue
 		}
 		for row, kind := range c.Kinds {
@@ -81,9 +83,6 @@ func (c *Column) wellFormed(row int) bool {
 	}
 	return false
 }
-
-// oneKind reports whether a list that is not empty has the same kind throughout.
-func oneKind(kinds []Kind) bool { return string(kinds[1:]) == string(kinds[:len(kinds)-1]) }
 
 // repeated returns a name that two of the items share.
 func repeated[T Tag | Column | RollupColumn](items []T, name func(*T) string) (string, bool) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"unsafe"
 
+	"github.com/tscache/tscache/internal/alike"
 	"github.com/tscache/tscache/internal/cursor"
 	"github.com/tscache/tscache/series"
 )
@@ -46,8 +47,8 @@ func (e *Encoder) AppendTimes(dst []byte, times []int64) []byte {
 // Append writes the cells of rows [from,to), which number from 1 to MaxRows.
 func (e *Encoder) Append(dst []byte, col *series.Column, from, to int) []byte {
 	kinds, values := col.Kinds[from:to], col.Bits[from:to]
-	if raw := kindBytes(kinds); string(raw[1:]) == string(raw[:len(raw)-1]) {
-		return e.appendClass(append(dst, raw[0]), classOf[kinds[0]], values, col.Text)
+	if alike.All(kinds) {
+		return e.appendClass(append(dst, byte(kinds[0])), classOf[kinds[0]], values, col.Text)
 	}
 	for i, kind := range kinds {
 		e.picked[i] = uint64(kind)

@@ -135,36 +135,75 @@ func (d *Decoder) readInts(c *cursor.Cursor, n, first int, out []uint64) {
 		readPacked(c, n, first, start, out)
 		return
 	}
-	all := out
-	if len(out) < n {
-		all = d.ints[:n]
-	}
-	all[0] = start
 	switch mode {
 	case intsDelta:
-		lowStep, unit := uint64(c.Varint()), c.Uvarint()
-		steps := all[1:max(1, first+len(out))]
-		readPacked(c, n-1, 0, 0, steps)
-		for i, step := range steps {
-			start += lowStep + step*unit
-			steps[i] = start
-		}
+		d.readDeltas(c, n, first, start, out)
 	case intsRuns:
-		for rest := all[1:]; len(rest) > 0; {
-			step, length := uint64(c.Varint()), c.Int(len(rest))
-			if length == 0 {
-				c.Fail()
-				return
-			}
-			count(rest[:length], start+step, step)
-			start, rest = rest[length-1], rest[length:]
-		}
+		readRuns(c, n, first, start, out)
 	default:
 		c.Fail()
 	}
-	if len(out) < n {
+}
+
+func (d *Decoder) readDeltas(c *cursor.Cursor, n, first int, value uint64, out []uint64) {
+	all := out
+	if first > 0 || len(out) == 0 {
+		all = d.ints[:max(1, first+len(out))]
+	}
+	all[0] = value
+	lowStep, unit, steps := uint64(c.Varint()), c.Uvarint(), all[1:]
+	readPacked(c, n-1, 0, 0, steps)
+	for i, step := range steps {
+		value += lowStep + step*unit
+		steps[i] = value
+	}
+	if first > 0 {
 		copy(out, all[first:])
 	}
+}
+
+// readRuns spells out only what is wanted of each run.
+func readRuns(c *cursor.Cursor, n, first int, value uint64, out []uint64) {
+	if first == 0 && len(out) > 0 {
+		out[0] = value
+	}
+	src := c.Rest()
+	// at is the place in out of the next run's start.
+	for at, end := 1-first, n-first; at < end; {
+		zigzag, size := shortUvarint(src)
+		if size == 0 {
+			zigzag, size = binary.Uvarint(src)
+		}
+		src = src[max(0, size):]
+		length, lengthSize := shortUvarint(src)
+		if size <= 0 || length == 0 || length > uint64(end-at) {
+			c.Fail()
+			return
+		}
+		src = src[lengthSize:]
+		step := zigzag>>1 ^ -(zigzag & 1)
+		if from, to := max(at, 0), min(at+int(length), len(out)); from < to {
+			// Whole eights are quicker, and the next run writes over the excess.
+			count(out[from:min(from+(to-from+7)&^7, len(out))], value+uint64(1+from-at)*step, step)
+		}
+		at, value = at+int(length), value+length*step
+	}
+	c.Take(c.Len() - len(src))
+}
+
+// shortUvarint reads a varint of one or two bytes without a branch on which. For any other it returns zeros.
+func shortUvarint(src []byte) (value uint64, size int) {
+	var word uint64
+	if len(src) >= 2 {
+		word = uint64(binary.LittleEndian.Uint16(src))
+	} else if len(src) == 1 {
+		word = uint64(src[0]) | 0x8000
+	}
+	if len(src) == 0 || word&0x8080 == 0x8080 {
+		return 0, 0
+	}
+	more := word >> 7 & 1
+	return word&0x7f | word>>1&0x3f80&-more, 1 + int(more)
 }
 
 func readPacked(c *cursor.Cursor, n, first int, base uint64, out []uint64) {

@@ -1,7 +1,11 @@
 // Package device is the one place where the cache touches storage.
 package device
 
-import "unsafe"
+import (
+	"unsafe"
+
+	"github.com/tscache/tscache/internal/alike"
+)
 
 // Align is what the offset, length and memory address of every transfer are a multiple of.
 const Align = 4096
@@ -36,5 +40,5 @@ func misaligned(b []byte) int { return int(uintptr(unsafe.Pointer(unsafe.SliceDa
 
 // IsZero reports whether b holds only zero bytes.
 func IsZero(b []byte) bool {
-	return len(b) == 0 || b[0] == 0 && string(b[1:]) == string(b[:len(b)-1])
+	return len(b) == 0 || b[0] == 0 && alike.All(b)
 }
