@@ -48,6 +48,7 @@ func collectEngine(m scrape, s engine.Stats) {
 	memory.level(s.IndexBytes, "index")
 	memory.level(s.BufferBytes, "write_buffer")
 	memory.level(s.BlockCacheBytes, "block_cache")
+	memory.level(s.ReplyCacheBytes, "reply_cache")
 }
 
 func writeAmplification(s engine.Stats) float64 {

@@ -58,7 +58,7 @@ func newCacheStatus(s engine.Stats) *cacheStatus {
 		WriteAmplification: writeAmplification(s),
 		Evictions:          s.EvictedForSpace + s.EvictedForMemory,
 		Compactions:        s.Compactions,
-		MemoryBytes:        s.IndexBytes + s.BufferBytes + s.BlockCacheBytes,
+		MemoryBytes:        s.IndexBytes + s.BufferBytes + s.BlockCacheBytes + s.ReplyCacheBytes,
 		MemoryLimitBytes:   s.MemoryLimit,
 		CorruptBlocks:      s.CorruptBlocks,
 		DirectIO:           s.DirectIO,

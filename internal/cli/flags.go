@@ -47,6 +47,7 @@ type cacheFlags struct {
 
 	// These turn parts of the design off, so that the benchmark can measure what they are worth.
 	NoMarkers          bool `hidden:"" explicit:""`
+	NoReplyCache       bool `hidden:"" explicit:""`
 	SerialReads        bool `hidden:"" explicit:""`
 	CompactOldestFirst bool `hidden:"" explicit:""`
 }
@@ -68,7 +69,7 @@ func (f *cacheFlags) config(role string, log *zap.Logger) (engine.Config, error)
 	config := engine.Config{
 		Device: device, Size: size, Memory: int64(f.Memory), Placement: f.Placement, Policy: f.Policy,
 		PartialMin: max(1, int64(f.PartialMin)), CompactThreshold: f.CompactThreshold, WriteLimit: int64(f.WriteLimit), Logger: log,
-		NoMarkers: f.NoMarkers, SerialReads: f.SerialReads, CompactOldestFirst: f.CompactOldestFirst,
+		NoMarkers: f.NoMarkers, NoReplyCache: f.NoReplyCache, SerialReads: f.SerialReads, CompactOldestFirst: f.CompactOldestFirst,
 	}
 	if f.CompactThreshold == 0 {
 		config.CompactThreshold = -1

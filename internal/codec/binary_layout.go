@@ -77,10 +77,18 @@ func (s *scanner) words(n int) words {
 	return w
 }
 
-func (w words) at(i int) uint64 {
-	var offset [8]byte
-	copy(offset[:], w.data[i*int(w.width):][:w.width])
-	return w.base + le.Uint64(offset[:])
+func (w *words) at(i int) uint64 {
+	switch w.width {
+	case 0:
+		return w.base
+	case 1:
+		return w.base + uint64(w.data[i])
+	case 2:
+		return w.base + uint64(le.Uint16(w.data[2*i:]))
+	case 4:
+		return w.base + uint64(le.Uint32(w.data[4*i:]))
+	}
+	return w.base + le.Uint64(w.data[8*i:])
 }
 
 func unpack[T int64 | uint64](out []T, w words) {

@@ -7,9 +7,9 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// TimeColumn returns which of the columns holds the time: "time", else that in
+// timeColumn returns which of the columns holds the time: "time", else that in
 // any letter case, else "timestamp" in any letter case, else the first.
-func TimeColumn(names []string) int {
+func timeColumn(names []string) int {
 	if i := slices.Index(names, "time"); i >= 0 {
 		return i
 	}

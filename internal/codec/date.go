@@ -100,10 +100,3 @@ func floorDiv(a, b int64) (quotient, remainder int64) {
 	}
 	return quotient, remainder
 }
-
-// AppendDate appends Unix nanoseconds as time.RFC3339Nano spells them in UTC, with no quotes.
-func AppendDate(dst []byte, nanos int64) []byte {
-	var p datePrinter
-	b := withRoom(dst, dateRoom)
-	return b[:p.put(b, len(dst), nanos)]
-}

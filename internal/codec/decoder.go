@@ -11,9 +11,9 @@ import (
 
 // The limits that a zero field of Limits stands for.
 const (
-	DefaultDepth   = 64
-	DefaultColumns = 4096
-	DefaultBytes   = 1 << 30
+	defaultDepth   = 64
+	defaultColumns = 4096
+	defaultBytes   = 1 << 30
 )
 
 // ErrTooLarge is wrapped when a frame would pass Limits.Bytes.
@@ -88,8 +88,8 @@ func (d *Decoder) Release() {
 
 func (d *Decoder) begin(data []byte) {
 	d.Release()
-	d.scanner = scanner{data: data, scratch: d.scratch, maxDepth: cmp.Or(d.Limits.Depth, DefaultDepth)}
-	d.maxColumns = cmp.Or(d.Limits.Columns, DefaultColumns)
+	d.scanner = scanner{data: data, scratch: d.scratch, maxDepth: cmp.Or(d.Limits.Depth, defaultDepth)}
+	d.maxColumns = cmp.Or(d.Limits.Columns, defaultColumns)
 }
 
 func (d *Decoder) finish() (series.Frame, error) {
@@ -108,7 +108,7 @@ func (d *Decoder) finish() (series.Frame, error) {
 // charge counts n more bytes of the frame, before they are allocated, and reports whether decoding goes on.
 func (d *Decoder) charge(n int64) bool {
 	d.used += n
-	if limit := cmp.Or(d.Limits.Bytes, DefaultBytes); d.used > limit {
+	if limit := cmp.Or(d.Limits.Bytes, defaultBytes); d.used > limit {
 		d.fail(fmt.Errorf("%w: the limit is %d bytes, and every row counts a cell for every column", ErrTooLarge, limit))
 	}
 	return d.err == nil

@@ -116,7 +116,7 @@ func (r *reference) objects(objects []json.RawMessage) {
 }
 
 func (r *reference) table(names []string, rows [][]json.RawMessage) (s series.Series) {
-	at := TimeColumn(names)
+	at := timeColumn(names)
 	for i, row := range rows {
 		require.Len(r.t, row, len(names))
 		if i == 0 {

@@ -46,7 +46,7 @@ func (d *Decoder) readObjects() {
 	if d.err != nil {
 		return
 	}
-	timeAt := TimeColumn(d.names)
+	timeAt := timeColumn(d.names)
 	t, ok := d.newTableWithout(timeAt, rows)
 	if !ok {
 		return

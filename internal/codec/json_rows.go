@@ -16,7 +16,7 @@ func (d *Decoder) readRows() series.Series {
 		d.failf(`a series has rows but no "columns"`)
 		return series.Series{}
 	}
-	timeAt := TimeColumn(d.names)
+	timeAt := timeColumn(d.names)
 	t, ok := d.newTableWithout(timeAt, rowRoom(d.data[d.pos:], len(d.names)))
 	if !ok {
 		return series.Series{}

@@ -74,8 +74,8 @@ func AppendInt(dst []byte, v int64) []byte {
 	return b[:putInt(b, len(dst), v)]
 }
 
-// AppendUint is a faster strconv.AppendUint in base 10.
-func AppendUint(dst []byte, v uint64) []byte {
+// appendUint is a faster strconv.AppendUint in base 10.
+func appendUint(dst []byte, v uint64) []byte {
 	b := withRoom(dst, numberRoom)
 	return b[:putUint(b, len(dst), v)]
 }

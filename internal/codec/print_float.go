@@ -86,9 +86,9 @@ func putOtherFloat(b []byte, at int, f float64) int {
 	return len(strconv.AppendFloat(b[:at], f, 'f', -1, 64))
 }
 
-// AppendFloat appends f as a reply spells it: with a fraction or an exponent, so
+// appendFloat appends f as a reply spells it: with a fraction or an exponent, so
 // that it stays a float, and NaN and the infinities as strings.
-func AppendFloat(dst []byte, f float64) []byte {
+func appendFloat(dst []byte, f float64) []byte {
 	b := withRoom(dst, numberRoom)
 	return b[:putFloat(b, len(dst), f)]
 }

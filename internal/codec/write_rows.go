@@ -2,13 +2,15 @@ package codec
 
 import (
 	"math"
-	"math/bits"
 
+	"github.com/tscache/tscache/internal/alike"
 	"github.com/tscache/tscache/series"
 )
 
-// smallCells has, for each number below 1,000, a comma and its digits, and in the top byte their length.
-var smallCells = func() (table [1000]uint64) {
+const smallCount = 1000
+
+// smallCells has, for each number below smallCount, a comma and its digits, and in the top byte their length.
+var smallCells = func() (table [smallCount]uint64) {
 	for v := range table {
 		text := [1 + numberRoom]byte{','}
 		n := putUint(text[:], 1, uint64(v))
@@ -48,101 +50,48 @@ func rowRoomFor(columns int) int {
 	return dateRoom + len(`[""],`) + columns*longestNumber + numberRoom
 }
 
-func (w *Writer) appendJSONRows(dst []byte, s *series.Series) []byte {
-	// Batches of only integers or only floats have loops of their own, which take the usual rows.
-	cells, kind := w.cells[:0], series.KindInt
+// numberColumn is a column of only integers or only floats.
+type numberColumn struct {
+	words *uint64
+	// small is smallCount for integers, and zero for floats.
+	small uint64
+}
+
+// numberColumns returns the columns of s if putNumberRows can take them all.
+func (w *Writer) numberColumns(s *series.Series) []numberColumn {
+	w.numbers = w.numbers[:0]
 	for i := range s.Columns {
-		if c := &s.Columns[i]; (i == 0 || c.Kinds[0] == kind) && uniform(c.Kinds) {
-			cells, kind = append(cells, c.Bits), c.Kinds[0]
+		c := &s.Columns[i]
+		column := numberColumn{words: &c.Bits[:s.Len()][0]}
+		if c.Kinds[0] == series.KindInt {
+			column.small = smallCount
 		}
+		if s.RFC3339 || c.Kinds[0] != series.KindInt && c.Kinds[0] != series.KindFloat || !alike.All(c.Kinds) {
+			return nil
+		}
+		w.numbers = append(w.numbers, column)
 	}
-	if len(cells) < len(s.Columns) || s.RFC3339 {
-		kind = series.KindNull
-	}
-	room, p := rowRoomFor(len(s.Columns)), timePrinter{base: noBase}
+	return w.numbers
+}
+
+func (w *Writer) appendJSONRows(dst []byte, s *series.Series) []byte {
+	numbers, room, p := w.numberColumns(s), rowRoomFor(len(s.Columns)), timePrinter{base: noBase}
 	b, at := dst[:cap(dst)], len(dst)
 	for row := 0; row < s.Len(); {
 		if len(b)-at < room {
 			b = withRoom(b[:at], room)
 		}
 		from := row
-		if kind == series.KindInt && p.reach(s.Times[row]) {
-			row, at = p.integerRows(b[:len(b)-room+1], at, s.Times, cells, row)
-		} else if kind == series.KindFloat && p.reach(s.Times[row]) {
-			row, at = p.floatRows(b[:len(b)-room+1], at, s.Times, cells, row)
+		if len(numbers) > 0 { // a batch at a time, since the scheduler cannot interrupt it
+			row, at = putNumberRows(b[:len(b)-room+1], at, s.Times[:min(s.Len(), row+maxBatchRows)], numbers, row)
 		}
 		if row == from {
 			b, at = w.putRow(b, at, s, row, &p)
 			row++
 		}
 	}
-	clear(cells)
-	w.cells = cells
+	clear(w.numbers)
 	return b[:at-1] // every row ends in a comma
-}
-
-// integerRows writes rows for as long as they start within b, share the printer's leading digits
-// and hold only integers from 0 to 10^8-1. It calls nothing, so its state stays in registers.
-func (p *timePrinter) integerRows(b []byte, at int, times []int64, columns [][]uint64, row int) (int, int) {
-	for ; row < len(times) && at < len(b); row++ {
-		low := uint64(times[row]) - p.base
-		if low >= 1e4 {
-			break
-		}
-		*(*[16]byte)(b[at : at+16]) = p.text
-		end := at + p.size
-		le.PutUint32(b[end:end+4], fourDigits[low])
-		end += 4
-		for _, column := range columns {
-			switch v := column[row]; {
-			case v < uint64(len(smallCells)):
-				le.PutUint64(b[end:end+8], smallCells[v])
-				end += int(smallCells[v] >> 56)
-			case v < 1e8:
-				out := b[end : end+9]
-				out[0] = ','
-				end += putTrimmed(out, 1, eightDigits(v))
-			default:
-				return row, at
-			}
-		}
-		le.PutUint16(b[end:end+2], ']'|','<<8)
-		at = end + 2
-	}
-	return row, at
-}
-
-// floatRows is integerRows for floats.
-func (p *timePrinter) floatRows(b []byte, at int, times []int64, columns [][]uint64, row int) (int, int) {
-	for ; row < len(times) && at < len(b); row++ {
-		low := uint64(times[row]) - p.base
-		if low >= 1e4 {
-			break
-		}
-		*(*[16]byte)(b[at : at+16]) = p.text
-		at += p.size + 4
-		le.PutUint32(b[at-4:at], fourDigits[low])
-		for _, column := range columns {
-			// Most measurements are small and have up to four decimals. No two such
-			// decimals share a float, so one that reads back is the shortest.
-			f := math.Float64frombits(column[row])
-			m := int64(f*1e4 + 0.5)
-			if column[row] >= math.Float64bits(float64(len(smallCells))) || float64(m)/1e4 != f {
-				b[:cap(b)][at] = ','
-				at = putFloat(b[:cap(b)], at+1, f)
-				continue
-			}
-			whole := uint32(m) / 1e4
-			cell, decimals := smallCells[whole], fourDigits[uint32(m)-whole*1e4]
-			out, n := (*[16]byte)(b[at:at+16]), cell>>56&7
-			le.PutUint64(out[:], cell)
-			le.PutUint64(out[n:], uint64(decimals)<<8|'.')
-			at += int(n) + (bits.Len32(decimals&0x0f0f0f0f|1)+15)>>3
-		}
-		le.PutUint16(b[at:at+2], ']'|','<<8)
-		at += 2
-	}
-	return row, at
 }
 
 // putRow writes any row. Text may make it move to a larger buffer, which it returns.
@@ -173,7 +122,7 @@ func (w *Writer) putRow(b []byte, at int, s *series.Series, row int, p *timePrin
 		case kind == series.KindInt:
 			at = putInt(b, at+1, int64(v))
 		default:
-			cell := AppendValue(b[:at+1], c.Value(row))
+			cell := appendValue(b[:at+1], c.Value(row))
 			b, at = withRoom(cell, rowRoomFor(len(s.Columns))), len(cell)
 		}
 	}
@@ -181,15 +130,15 @@ func (w *Writer) putRow(b []byte, at int, s *series.Series, row int, p *timePrin
 	return b, at + 2
 }
 
-// AppendValue appends a cell as a reply spells it.
-func AppendValue(dst []byte, v series.Value) []byte {
+// appendValue appends a cell as a reply spells it.
+func appendValue(dst []byte, v series.Value) []byte {
 	switch v.Kind() {
 	case series.KindInt:
 		return AppendInt(dst, v.Int())
 	case series.KindUint:
-		return AppendUint(dst, v.Uint())
+		return appendUint(dst, v.Uint())
 	case series.KindFloat:
-		return AppendFloat(dst, v.Float())
+		return appendFloat(dst, v.Float())
 	case series.KindBool:
 		if v.Bool() {
 			return append(dst, "true"...)

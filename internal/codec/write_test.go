@@ -46,8 +46,9 @@ func TestNumbersPrintAsStrconvDoes(t *testing.T) {
 		if i < len(edges) {
 			v, f = math.MinInt64+int64(i), edges[i]
 		}
+		date := make([]byte, dateRoom)
 		got := []string{
-			string(AppendInt(nil, v)), string(AppendUint(nil, uint64(v))), string(AppendDecimal(nil, f)), string(AppendDate(nil, v)),
+			string(AppendInt(nil, v)), string(appendUint(nil, uint64(v))), string(AppendDecimal(nil, f)), string(date[:new(datePrinter).put(date, 0, v)]),
 		}
 		for j, want := range []string{
 			strconv.FormatInt(v, 10), strconv.FormatUint(uint64(v), 10), strconv.FormatFloat(f, 'f', -1, 64), time.Unix(0, v).UTC().Format(time.RFC3339Nano),
@@ -59,13 +60,13 @@ func TestNumbersPrintAsStrconvDoes(t *testing.T) {
 		if back, problem := parseDate([]byte(got[3])); back != v {
 			t.Fatalf("%s does not read back as %d: %s", got[3], v, problem)
 		}
-		s := scanner{data: AppendFloat(nil, f)}
+		s := scanner{data: appendFloat(nil, f)}
 		if kind, bits := s.number(); kind != series.KindFloat || bits != math.Float64bits(f) || s.pos != len(s.data) {
 			t.Fatalf("%v prints as %s, which does not read back", f, s.data)
 		}
 	}
 	for want, f := range map[string]float64{`"NaN"`: math.NaN(), `"+Inf"`: math.Inf(1), `"-Inf"`: math.Inf(-1), `-0.0`: edges[1], `1e+21`: 1e21} {
-		require.Equal(t, "x"+want, string(AppendFloat([]byte("x"), f)))
+		require.Equal(t, "x"+want, string(appendFloat([]byte("x"), f)))
 		require.Equal(t, strconv.FormatFloat(f, 'f', -1, 64), string(AppendDecimal(nil, f)))
 	}
 }
@@ -154,18 +155,37 @@ func TestRepliesDecodeToTheFrameThatWasWritten(t *testing.T) {
 	}
 }
 
-func TestRowsOfFloatsPrintAsSingleFloatsDo(t *testing.T) {
+func TestRowsOfNumbersPrintAsSingleNumbersDo(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 5))
-	s, want := series.New("", nil, "a", "b"), []byte(`{"columns":["time","a","b"],"values":[`)
-	for i := range 20_000 {
-		a, b := anyCell(rng, 4), anyCell(rng, 4)
-		if edges := []float64{0, math.Copysign(0, -1), 999.9999, 999.99999, 1000, 1e-4, math.NaN()}; i < len(edges) {
-			a = series.Float(edges[i])
+	floats := []float64{0, math.Copysign(0, -1), 999.9999, 999.99999, math.Nextafter(1000, 0), 1000, 1e-4, 4e-5, 0x1p-11, 1 << 52, 1<<52 - 0.5, 1<<50 + 0.25, math.NaN()}
+	ints := []int64{math.MinInt64, -1, 0, 999, 1000, 1e8 - 1, 1e8, 1e8 + 1, 1e16 - 1, 1e16, math.MaxInt64, math.MinInt64 + 1}
+	s, want := series.New("", nil, "a", "b", "c"), []byte(`{"columns":["time","a","b","c"],"values":[`)
+	for i, at := 0, int64(0); i < 50_000; i++ {
+		a, b, c := anyCell(rng, 4), anyCell(rng, rng.IntN(4)), anyCell(rng, 4)
+		if at += rng.Int64N(3e7); i%20 == 0 {
+			at = anyInt(rng)
 		}
-		s.AppendRow(int64(1e6+i), a, b)
-		want = fmt.Appendf(comma(want, i), "[%d,%s,%s]", 1e6+i, AppendValue(nil, a), AppendValue(nil, b))
+		if i < len(floats)*len(ints) {
+			at, a, b = ints[i%len(ints)], series.Float(floats[i/len(ints)]), series.Int(ints[i/len(floats)])
+		}
+		s.AppendRow(at, a, b, c)
+		want = fmt.Appendf(comma(want, i), "[%d,%s,%d,%s]", at, appendValue(nil, a), b.Int(), appendValue(nil, c))
 	}
 	require.Equal(t, string(want)+"]}", spell(series.Frame{Series: []series.Series{s}}))
+}
+
+// TestPrintingStaysWithinItsBuffer gives the longest rows every amount of room, and watches the bytes after it.
+func TestPrintingStaysWithinItsBuffer(t *testing.T) {
+	s := series.New("", nil, "a", "b")
+	for range 5 {
+		s.AppendRow(math.MinInt64, series.Float(-0.00048828125000000027), series.Int(math.MinInt64))
+	}
+	var w Writer
+	for room := range 600 {
+		all := []byte(strings.Repeat("!", room+100))
+		w.appendJSONRows(all[:0:room], &s)
+		require.Equal(t, strings.Repeat("!", 100), string(all[room:]))
+	}
 }
 
 func TestReplyWithGaps(t *testing.T) {

@@ -19,8 +19,9 @@ type Writer struct {
 	format  Format
 	started bool // a series has been written
 	dates   datePrinter
-	cells   [][]uint64 // scratch: the columns of a batch
-	words   []uint64   // scratch: a column as the binary format has it
+	numbers []numberColumn // scratch: the columns of a batch
+	words   []uint64       // scratch: a column as the binary format has it
+	text    []byte         // scratch: the data of a page
 }
 
 // Begin starts a reply to a request for r.
@@ -48,16 +49,21 @@ func (w *Writer) Batch(dst []byte, s *series.Series, first bool) []byte {
 		}
 		return w.appendBinaryRows(dst, s)
 	}
-	if first && w.started {
+	if dst = w.separate(dst, first); first {
+		dst = appendJSONSeries(dst, s)
+	}
+	return w.appendJSONRows(dst, s)
+}
+
+// separate ends the JSON rows so far, before more of their series or the first of another.
+func (w *Writer) separate(dst []byte, first bool) []byte {
+	if !first {
+		dst = append(dst, ',')
+	} else if w.started {
 		dst = append(dst, "]},"...)
 	}
-	if first {
-		dst = appendJSONSeries(dst, s)
-	} else {
-		dst = append(dst, ',')
-	}
 	w.started = true
-	return w.appendJSONRows(dst, s)
+	return dst
 }
 
 // End closes the reply.
@@ -109,7 +115,3 @@ func appendJSONSeries(dst []byte, s *series.Series) []byte {
 	}
 	return append(dst, `],"values":[`...)
 }
-
-// uniform reports whether all kinds, of which there are some, are the same.
-// As strings they are compared many at a time, and are not copied.
-func uniform(kinds []series.Kind) bool { return string(kinds[1:]) == string(kinds[:len(kinds)-1]) }

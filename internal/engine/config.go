@@ -46,8 +46,9 @@ type Config struct {
 	Now func() time.Time
 
 	// NoMarkers makes a read fetch whole runs, and SerialReads makes it fetch them one at a time.
-	// CompactOldestFirst reverses the order of compaction. They exist to measure what the defaults are worth.
-	NoMarkers, SerialReads, CompactOldestFirst bool
+	// CompactOldestFirst reverses the order of compaction, and NoReplyCache prints every reply anew.
+	// They exist to measure what the defaults are worth.
+	NoMarkers, SerialReads, CompactOldestFirst, NoReplyCache bool
 }
 
 // resolve checks the configuration and fills its defaults in.

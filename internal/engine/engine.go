@@ -19,6 +19,7 @@ import (
 	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/internal/journal"
 	"github.com/tscache/tscache/internal/policy"
+	"github.com/tscache/tscache/internal/replycache"
 	"github.com/tscache/tscache/internal/slab"
 )
 
@@ -43,6 +44,7 @@ type Engine struct {
 	directIO bool
 	dev      *meter
 	blocks   *blockcache.Reader
+	replies  *replycache.Cache[*index.Segment]
 	builders sync.Pool
 	counters counters
 	memory   memory
@@ -104,6 +106,7 @@ func newEngine(cfg Config, kind policy.Kind, dev device.Device, g slab.Geometry)
 	}
 	e.stopped, e.stop = context.WithCancel(context.Background())
 	e.blocks, e.index, e.policy = blockcache.New(e.dev, g), index.New(e.limits.slabs, observer{e}), policy.New(kind, e.limits.slabs)
+	e.replies = replycache.New[*index.Segment](cfg.Memory)
 	e.memory.loans = semaphore.NewWeighted(e.limits.loans)
 	e.builders.New = func() any { return &blob.Builder{ByField: cfg.Placement == placeByField} }
 	e.ledger.needSnapshot, e.ledger.changes = true, 1

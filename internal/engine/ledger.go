@@ -77,6 +77,7 @@ func (e observer) Died(s *index.Segment) {
 	if s.Blob.Buffered != nil {
 		e.buffer.Remove(s)
 	}
+	e.replies.Forget(s)
 }
 
 func (e observer) Emptied(s *index.Slab) {

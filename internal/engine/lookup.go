@@ -116,8 +116,8 @@ func (v *View) plan(k *index.Key, r, within series.Range, now int64) {
 		if s.Manifest.Size == 0 {
 			continue
 		}
-		size += index.Length(part) * s.Density()
-		input, parts := v.addInput(s), v.query.Parts
+		input, parts, wanted := v.addInput(s), v.query.Parts, index.Length(part)*s.Density()
+		size, v.wanted[input] = size+wanted, v.wanted[input]+wanted
 		if n := len(parts); n > 0 && parts[n-1].Input == input && !s.Holes {
 			parts[n-1].Range.End = part.End
 		} else {

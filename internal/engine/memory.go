@@ -9,14 +9,17 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/tscache/tscache/internal/index"
+	"github.com/tscache/tscache/internal/slab"
 )
 
-// memory is what the block cache has to make room for.
+// memory is what the block cache and the reply cache have to make room for.
 type memory struct {
 	loans   *semaphore.Weighted
 	waiting atomic.Int64
 	// held is the index and the write buffer; busy is loans and the engine's own work in flight.
 	held, busy atomic.Int64
+	// stored is the live data in slabs.
+	stored atomic.Int64
 }
 
 // Borrow lends n bytes of the cache's memory for work in flight, until Repay. It
@@ -53,11 +56,19 @@ func (e *Engine) Repay(n int64) {
 // Borrowers returns how many wait for a loan.
 func (e *Engine) Borrowers() int { return int(e.memory.waiting.Load()) }
 
-// charge takes n bytes from the block cache, or gives them back if n is negative.
+// charge takes n bytes from the block cache and the reply cache, or gives them back if n is negative.
 func (e *Engine) charge(n int64) {
 	// A little work in flight is left to the process's allowance, so that each request does not cost cached blocks.
 	const allowance = 4 << 20
-	e.blocks.SetLimit(e.cfg.Memory - e.memory.held.Load() - max(0, e.memory.busy.Add(n)-allowance))
+	room := max(0, e.cfg.Memory-e.memory.held.Load()-max(0, e.memory.busy.Add(n)-allowance))
+	// Sheets have what the blocks of all live data would leave. Failing that they have an eighth, for sets
+	// that are read more often than cached blocks turn over: a byte of either then saves about as much work.
+	if spare := room - e.memory.stored.Load()*9/8; spare > room/8 {
+		e.replies.SetLimit(spare, 0)
+	} else {
+		e.replies.SetLimit(room/8, 1+uint64(room)/slab.BlockSize/4)
+	}
+	e.blocks.SetLimit(room - e.replies.Bytes())
 	// The runtime collects only after an allocation has passed its limit, which for one this large is too late.
 	if n >= 16<<20 {
 		runtime.GC()
@@ -78,6 +89,7 @@ func (e *Engine) fitMemory() {
 		}
 	}
 	e.memory.held.Store(e.index.Bytes + e.buffer.Cost)
+	e.memory.stored.Store(e.index.LiveBytes)
 	e.charge(0)
 }
 

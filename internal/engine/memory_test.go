@@ -14,7 +14,7 @@ import (
 func requireWithinMemory(t *testing.T, e *Engine) {
 	s := e.Stats()
 	require.LessOrEqual(t, s.IndexBytes, s.MemoryLimit/2)
-	require.LessOrEqual(t, s.IndexBytes+s.BufferBytes+s.BlockCacheBytes, s.MemoryLimit)
+	require.LessOrEqual(t, s.IndexBytes+s.BufferBytes+s.BlockCacheBytes+s.ReplyCacheBytes, s.MemoryLimit)
 }
 
 func TestAFullIndexEvicts(t *testing.T) {

@@ -15,6 +15,7 @@ type Stats struct {
 	FlashBytesRead            uint64
 	FlashReads                uint64
 	BlockHits, BlockMisses    uint64
+	ReplyCacheHits            uint64
 	EvictedForSpace           uint64 // slabs
 	EvictedForMemory          uint64 // slabs
 	EvictedRanges             uint64 // ranges and items that went with them
@@ -35,6 +36,7 @@ type Stats struct {
 	IndexBytes             int64
 	BufferBytes            int64
 	BlockCacheBytes        int64
+	ReplyCacheBytes        int64
 	DirectIO, WriteLimited bool
 	// DeviceError is the cause while the device keeps failing, and empty otherwise.
 	DeviceError string
@@ -61,7 +63,7 @@ type counters struct {
 	hits, partialHits, misses                          atomic.Uint64
 	sets, refusedSets, ingested                        atomic.Uint64
 	evictedForSpace, evictedForMemory, evictedRanges   atomic.Uint64
-	expired, corruptBlocks                             atomic.Uint64
+	expired, corruptBlocks, copiedReplies              atomic.Uint64
 	compactions, compactionBytes, compactionSlabsFreed atomic.Uint64
 }
 
@@ -78,6 +80,7 @@ func (e *Engine) Stats() Stats {
 		Compactions: c.compactions.Load(), CompactionBytesWritten: c.compactionBytes.Load(), CompactionSlabsFreed: c.compactionSlabsFreed.Load(),
 		SlabsTotal: int64(e.geometry.Slabs()), DeviceBytes: e.geometry.DeviceSize, JournalBytes: 2 * e.geometry.MirrorSize,
 		MemoryLimit: e.cfg.Memory, BlockCacheBytes: e.blocks.Bytes(), DirectIO: e.directIO,
+		ReplyCacheHits: c.copiedReplies.Load(), ReplyCacheBytes: e.replies.Bytes(),
 	}
 	if cause := e.readFailure.Load(); cause != nil {
 		s.DeviceError = *cause

@@ -31,7 +31,8 @@ type View struct {
 
 	fetcher
 	query    blob.Query
-	segments []*index.Segment // of each input, while planning
+	segments []*index.Segment // of each input
+	wanted   []float64        // of each input, about the bytes of JSON that are served
 	many     map[*index.Segment]int
 }
 
@@ -56,7 +57,7 @@ func (v *View) Close() {
 	clear(v.locations)
 	clear(v.segments)
 	*v = View{
-		Missing: v.Missing[:0], segments: v.segments[:0],
+		Missing: v.Missing[:0], segments: v.segments[:0], wanted: v.wanted[:0],
 		query:   blob.Query{Inputs: v.query.Inputs[:0], Parts: v.query.Parts[:0]},
 		fetcher: fetcher{locations: v.locations[:0], spans: v.spans[:0], scratch: v.scratch},
 	}
@@ -82,7 +83,7 @@ func (v *View) addInput(s *index.Segment) int {
 		v.many[s] = i
 	}
 	at := compaction.Locate(v.engine.index, s.Blob, &v.spans)
-	v.segments, v.locations = append(v.segments, s), append(v.locations, at)
+	v.segments, v.locations, v.wanted = append(v.segments, s), append(v.locations, at), append(v.wanted, 0)
 	v.query.Inputs = append(v.query.Inputs, blob.Input{Data: at.Data, Size: at.Size, Manifest: s.Manifest})
 	return i
 }

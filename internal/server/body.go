@@ -7,6 +7,7 @@ import (
 	"github.com/tscache/tscache/internal/codec"
 	"github.com/tscache/tscache/internal/engine"
 	"github.com/tscache/tscache/internal/protocol"
+	"github.com/tscache/tscache/internal/replycache"
 	"github.com/tscache/tscache/series"
 )
 
@@ -32,7 +33,8 @@ type body struct {
 	full func() error
 
 	writer  codec.Writer
-	piece   series.Series
+	cutter  codec.Cutter
+	copied  replycache.Reply
 	onBatch func(s *series.Series, first bool) error
 }
 
@@ -52,7 +54,7 @@ func newBody(c *conn, view *engine.View, r series.Range, query *protocol.Query) 
 }
 
 func (b *body) release() {
-	*b = body{writer: b.writer, onBatch: b.onBatch}
+	*b = body{writer: b.writer, copied: b.copied, onBatch: b.onBatch}
 	bodies.Put(b)
 }
 
@@ -67,7 +69,7 @@ func (b *body) addSmall(head *protocol.Value) error {
 	c := b.c
 	c.reserve(outputSize)
 	start := len(c.out)
-	if err := b.encode(start+small+small/4, func() error { return errOutgrown }); err != nil {
+	if err := b.encode(start+small+small/4, true, func() error { return errOutgrown }); err != nil {
 		c.out = c.out[:start]
 		return err
 	}
@@ -88,7 +90,7 @@ func (b *body) rollUp(limit int64) error {
 		return clientErrorf("%v", err)
 	}
 	err = b.view.Each(b.c.s.ctx, func(s *series.Series, first bool) error {
-		return b.inPieces(s, first, func(s *series.Series, _ bool) error {
+		return b.cutter.Each(s, first, func(s *series.Series, _ bool) error {
 			if err := rollup.Add(s); err != nil {
 				return clientErrorf("%v", err)
 			}
@@ -104,8 +106,9 @@ func (b *body) rollUp(limit int64) error {
 	return err
 }
 
-// encode appends the whole body to the output. Each run gives the same bytes.
-func (b *body) encode(mark int, full func() error) (err error) {
+// encode appends the whole body to the output. Each run gives the same bytes, but for
+// binary rows that mayCopy lets it take from the reply cache, which are batched differently.
+func (b *body) encode(mark int, mayCopy bool, full func() error) (err error) {
 	b.mark, b.full = mark, full
 	format := codec.JSON
 	if b.query.Binary {
@@ -113,63 +116,37 @@ func (b *body) encode(mark int, full func() error) (err error) {
 	}
 	b.c.out = b.writer.Begin(b.c.out, format, b.r, b.view.Missing)
 	if b.query.Step == 0 && !b.query.NoRows {
-		err = b.view.Each(b.c.s.ctx, b.onBatch)
+		err = b.addRows(format, mayCopy)
 	}
 	for i := 0; i < len(b.rolled.Series) && err == nil; i++ {
 		err = b.addBatch(&b.rolled.Series[i], true)
 	}
 	// The last piece would keep the engine's batch alive while the reply is parked.
-	b.c.out, b.piece = b.writer.End(b.c.out), series.Series{}
+	b.c.out, b.cutter = b.writer.End(b.c.out), codec.Cutter{}
 	return err
 }
 
-func (b *body) addBatch(s *series.Series, first bool) error { return b.inPieces(s, first, b.addPiece) }
+func (b *body) addRows(format codec.Format, mayCopy bool) error {
+	defer b.copied.Reset()
+	if !mayCopy || !b.view.Copyable(b.c.s.ctx, format, &b.copied) {
+		return b.view.Each(b.c.s.ctx, b.onBatch)
+	}
+	return b.copied.Each(func(heading []byte, rows codec.Cut) error {
+		return b.grown(b.writer.Copy(b.c.out, heading, rows))
+	})
+}
+
+func (b *body) addBatch(s *series.Series, first bool) error {
+	return b.cutter.Each(s, first, b.addPiece)
+}
 
 func (b *body) addPiece(s *series.Series, first bool) error {
-	if b.c.out = b.writer.Batch(b.c.out, s, first); len(b.c.out) > b.mark {
+	return b.grown(b.writer.Batch(b.c.out, s, first))
+}
+
+func (b *body) grown(out []byte) error {
+	if b.c.out = out; len(out) > b.mark {
 		return b.full()
 	}
 	return nil
-}
-
-// inPieces cuts a batch so that no piece prints to much, however often it repeats a long text.
-func (b *body) inPieces(s *series.Series, first bool, fn func(s *series.Series, first bool) error) error {
-	for from := 0; from < s.Len(); {
-		to := pieceEnd(s, from)
-		if to-from == s.Len() {
-			return fn(s, first)
-		}
-		columns := b.piece.Columns[:0]
-		for _, c := range s.Columns {
-			c.Kinds, c.Bits = c.Kinds[from:to], c.Bits[from:to]
-			columns = append(columns, c)
-		}
-		b.piece = *s
-		b.piece.Times, b.piece.Columns = s.Times[from:to], columns
-		if err := fn(&b.piece, first && from == 0); err != nil {
-			return err
-		}
-		from = to
-	}
-	return nil
-}
-
-func pieceEnd(s *series.Series, from int) int {
-	const cells, text = 4096, 16 << 10
-	to := min(s.Len(), from+max(cells/(len(s.Columns)+1), 1))
-	hasText := false
-	for i := range s.Columns {
-		hasText = hasText || len(s.Columns[i].Text) > 0
-	}
-	for row, size := from, 0; hasText && row < to; row++ {
-		for i := range s.Columns {
-			if c := &s.Columns[i]; c.Kinds[row].IsText() {
-				size += len(c.Text[c.Bits[row]])
-			}
-		}
-		if size > text {
-			return row + 1
-		}
-	}
-	return to
 }

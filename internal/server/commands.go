@@ -78,7 +78,11 @@ func extent(key *protocol.Key) series.Range {
 	return series.All()
 }
 
-func (s *Server) remove(key string, r series.Range) bool {
+// FlushAll is the engine's, but waits for commands that have read an item and would write it back.
+func (s *Server) FlushAll(at time.Time) { s.keys.withAll(func() { s.engine.FlushAll(at) }) }
+
+// Remove is the engine's Delete, with the same care.
+func (s *Server) Remove(key string, r series.Range) bool {
 	lock := s.keys.of(key)
 	lock.Lock()
 	defer lock.Unlock()
@@ -86,7 +90,7 @@ func (s *Server) remove(key string, r series.Range) bool {
 }
 
 func (c *conn) delete(cmd *protocol.Command) {
-	if c.s.remove(string(cmd.Key.Name), extent(&cmd.Key)) {
+	if c.s.Remove(string(cmd.Key.Name), extent(&cmd.Key)) {
 		c.s.count(deleteHits)
 		c.acknowledge(protocol.Deleted)
 		return
@@ -103,7 +107,7 @@ func (c *conn) flushAll(exptime int64) {
 	if delay := protocol.TTL(exptime, now); delay > 0 {
 		at = now.Add(delay)
 	}
-	c.s.keys.withAll(func() { c.s.engine.FlushAll(at) })
+	c.s.FlushAll(at)
 	c.acknowledge(protocol.OK)
 }
 

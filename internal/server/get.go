@@ -182,11 +182,10 @@ func (c *conn) getRange(key *protocol.Key, query *protocol.Query, head *protocol
 	const tries = 3
 	for range tries {
 		got, err := c.tryRange(key, query, head)
-		var refusal *protocol.Error
-		switch {
+		switch _, refused := errors.AsType[*protocol.Error](err); {
 		case err == nil:
 			return got, nil
-		case errors.As(err, &refusal):
+		case refused:
 			return miss, err
 		case c.err != nil || !errors.Is(err, engine.ErrChanged):
 			return miss, nil

@@ -53,6 +53,8 @@ func BenchmarkPeakMemory(b *testing.B) {
 		{"largest-reply", 16, largestReply},
 		{"overwrite", 16, overwrite},
 		{"distinct-keys", 16, func(d *daemon) { d.flood(10_000_000, "set key%d [[1,1]] 1 1 noreply\r\n") }},
+		{"hot-replies", 16, hotReplies},
+		{"hot-replies-256", 256, hotReplies},
 		{"empty-ranges", 16, emptyRanges},
 		{"field-names", 16, func(d *daemon) {
 			d.flood(10_000, `set k [{"time":%d,"field%[1]d":1}] %[1]d %[1]d noreply`+"\r\n")
@@ -187,6 +189,20 @@ func overwrite(d *daemon) {
 			return
 		}
 	}
+}
+
+// hotReplies has twice as many sets earn a place in the reply cache as fit there.
+func hotReplies(d *daemon) {
+	p := d.dial()
+	for i := range 8 * d.memory {
+		key := p.fill(fmt.Sprint(i), 16_000)
+		for range 4 {
+			require.NotNil(d.b, p.get(key))
+		}
+	}
+	held, err := strconv.Atoi(p.stats()["reply_cache_bytes"])
+	require.NoError(d.b, err)
+	require.Greater(d.b, held, d.memory<<20/2)
 }
 
 func emptyRanges(d *daemon) {

@@ -188,6 +188,8 @@ func (c *conn) engineStats() {
 	stat(c, "memory_limit", e.MemoryLimit)
 	stat(c, "index_bytes", e.IndexBytes)
 	stat(c, "write_buffer_bytes", e.BufferBytes)
+	stat(c, "reply_cache_bytes", e.ReplyCacheBytes)
+	stat(c, "reply_cache_hits", e.ReplyCacheHits)
 	stat(c, "block_cache_bytes", e.BlockCacheBytes)
 	stat(c, "refused_sets", e.RefusedSets)
 	stat(c, "write_limited", bit(e.WriteLimited))

@@ -26,7 +26,7 @@ func (c *conn) store(cmd *protocol.Command) {
 	key, size := string(cmd.Key.Name), cmd.Bytes+int64(len(cmd.Inline))
 	removeStale := func() {
 		if cmd.Verb == protocol.Set {
-			c.s.remove(key, extent(&cmd.Key))
+			c.s.Remove(key, extent(&cmd.Key))
 		}
 	}
 	if size > c.s.cfg.MaxValue {

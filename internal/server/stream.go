@@ -86,7 +86,7 @@ func (b *body) borrow(room, extra int64) (loan int64) {
 // value and whole is set. If not, only its size is kept, in head.
 func (b *body) count(head *protocol.Value) (whole bool, err error) {
 	c, dropped := b.c, int64(0)
-	err = b.encode(cap(c.out)-chunkSize/2, func() error {
+	err = b.encode(cap(c.out)-chunkSize/2, !b.query.Binary, func() error {
 		dropped, c.out, b.mark = dropped+int64(len(c.out)), c.out[:0], chunkSize
 		if c.replied+dropped > c.s.cfg.MaxReply {
 			return c.s.errLargeReply()
@@ -114,7 +114,7 @@ func (b *body) stream(head *protocol.Value, sent *int64, send func(chunk []byte)
 	c := b.c
 	c.out = protocol.AppendValue(c.out, head)
 	at, end := int64(0), int64(len(c.out))+head.Bytes
-	err := b.encode(chunkSize, func() error {
+	err := b.encode(chunkSize, false, func() error {
 		chunk := c.out[min(*sent-at, int64(len(c.out))):]
 		at, c.out = at+int64(len(c.out)), c.out[:0]
 		if runtime.Gosched(); len(chunk) == 0 {
@@ -147,7 +147,7 @@ func (b *body) sendRollup(head *protocol.Value) error {
 			return c.err
 		}
 		err := b.sendRolled(head, limit)
-		b.rolled, b.piece = series.Frame{}, series.Series{}
+		b.rolled = series.Frame{}
 		if c.repay(loan); !errors.Is(err, errOutgrown) {
 			return err
 		}
