@@ -7,27 +7,14 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"sync"
 
-	"github.com/tscache/tscache/internal/device"
 	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/internal/journal"
 	"github.com/tscache/tscache/internal/slab"
 )
 
-const (
-	// Headers are read so many at a time, or fewer if they are so many blocks together.
-	headersAtOnce      = 32
-	headerBlocksAtOnce = 256
-
-	// seqGap skips the sequence numbers that may have been used, and not recorded, before a crash.
-	seqGap = 1 << 22
-)
-
-var (
-	errReused  = errors.New("the slab was evicted and written again just before a crash")
-	errDamaged = errors.New("its header fails its checksum")
-)
+// seqGap skips the sequence numbers that may have been used, and not recorded, before a crash.
+const seqGap = 1 << 22
 
 // load rebuilds the index from the journal and the slabs' headers, and returns a sentence for each piece of damage.
 func (e *Engine) load() (problems []string, err error) {
@@ -47,14 +34,13 @@ func (e *Engine) restore(state *journal.State) (problems []string) {
 	defer e.mu.Unlock()
 	e.seq, e.flushAt, e.wear.hours = state.Seq+seqGap, state.FlushAt, state.Wear
 	e.ledger.capacity = e.journal.Capacity()
-	for id, put := range state.Puts {
-		b := newBuffered(put.Blob, &put.Entry, id)
-		b.Logged, b.Durable = true, true
-		if s := e.index.Put(index.InBuffer(b), &put.Entry, put.Live()); s != nil {
-			e.addToBuffer(s, false)
-		}
+	dropped := e.index.Restore(func() {
+		e.loadBuffer(state)
+		problems = e.loadSlabs(state)
+	})
+	if dropped > 0 {
+		problems = append(problems, fmt.Sprintf("%d keys are lost: each has two answers for one time", dropped))
 	}
-	problems = e.loadSlabs(state)
 
 	var used []*index.Slab
 	e.space = space{}
@@ -76,13 +62,27 @@ func (e *Engine) restore(state *journal.State) (problems []string) {
 	return problems
 }
 
+func (e *Engine) loadBuffer(state *journal.State) {
+	for id, put := range state.Puts {
+		b := newBuffered(put.Blob, &put.Entry, id)
+		b.Logged, b.Durable = true, true
+		if s := e.index.Put(index.InBuffer(b), &put.Entry, put.Live()); s != nil {
+			e.addToBuffer(s, false)
+		}
+	}
+}
+
 // loadSlabs enters slabs newest first, for as long as the index has room.
 func (e *Engine) loadSlabs(state *journal.State) (problems []string) {
 	listed := slices.SortedFunc(maps.Values(state.Slabs), func(a, b *journal.SlabState) int { return cmp.Compare(b.Generation, a.Generation) })
 	left := len(listed)
 	listed = slices.DeleteFunc(listed, func(s *journal.SlabState) bool { return int(s.ID) >= e.limits.slabs })
+	var known *journal.SlabState
 	loader := e.index.NewLoader(func(home *index.Slab, position int, b *index.Blob, entry *slab.Entry) *index.Segment {
-		return e.index.Put(b, entry, state.Slabs[home.ID].Live(position, entry.Ranges))
+		if known == nil || known.ID != home.ID {
+			known = state.Slabs[home.ID]
+		}
+		return e.index.Put(b, entry, known.Live(position, entry.Ranges))
 	})
 	ctx, enough := context.WithCancel(context.Background())
 	defer enough()
@@ -103,52 +103,4 @@ func (e *Engine) loadSlabs(state *journal.State) (problems []string) {
 	loader.Finish()
 	e.counters.evictedForMemory.Add(uint64(left))
 	return problems
-}
-
-type loadedHeader struct {
-	*slab.Header
-	id  uint32
-	err error
-}
-
-// readHeaders reads and parses one group of headers while the caller takes in the one before.
-func (e *Engine) readHeaders(ctx context.Context, listed []*journal.SlabState) <-chan []loadedHeader {
-	groups := make(chan []loadedHeader)
-	go func() {
-		defer close(groups)
-		for len(listed) > 0 && ctx.Err() == nil {
-			n := 0
-			for blocks := 0; n < min(len(listed), headersAtOnce) && blocks < headerBlocksAtOnce; n++ {
-				blocks += listed[n].HeaderBlocks
-			}
-			group := make([]loadedHeader, n)
-			var reads sync.WaitGroup
-			for i, s := range listed[:n] {
-				reads.Go(func() { group[i] = e.readHeader(s) })
-			}
-			reads.Wait()
-			groups <- group
-			listed = listed[n:]
-		}
-	}()
-	return groups
-}
-
-func (e *Engine) readHeader(s *journal.SlabState) loadedHeader {
-	h, buf := loadedHeader{id: s.ID}, device.Buffer(s.HeaderBlocks*slab.BlockSize)
-	for range attempts {
-		if h.err = e.dev.ReadAt(buf, e.geometry.Offset(s.ID)); h.err != nil {
-			continue
-		}
-		if slab.Rewritten(buf, s.Generation) {
-			h.err = errReused
-			break
-		}
-		if payload, ok := slab.Unseal(buf, s.Generation); ok {
-			h.Header, h.err = slab.ParseHeader(payload)
-			break
-		}
-		h.err = errDamaged
-	}
-	return h
 }

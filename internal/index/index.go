@@ -9,11 +9,12 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// The memory that each thing takes, with its share of maps and towers. TestBytesMatchTheHeap holds these to the truth.
+// The memory that each thing takes, with its share of maps and lanes. TestBytesMatchTheHeap holds these to the truth.
+// They must not depend on the order in which things came, or an index that fitted might not fit at the next start.
 const (
 	keyCost     = 48 + 64
-	extentCost  = 64 + 16
-	segmentCost = 96
+	extentCost  = 48 + 32
+	segmentCost = 96 + extentCost // with its own extent
 	blobCost    = 64
 	spanCost    = 16
 )
@@ -39,7 +40,11 @@ type Index struct {
 	keys     map[slab.Digest]*Key
 	observer Observer
 	random   rand.PCG
+	spare    *lone // what the loader has at hand, until its segment is taken
 	slabTable
+
+	restoring bool
+	piled     []*Key // those that Restore has to sort
 }
 
 // New returns an empty index for a device with so many slabs.
@@ -65,8 +70,10 @@ func (x *Index) Put(b *Blob, e *slab.Entry, live []series.Range) *Segment {
 		x.keys[e.Key] = k
 		x.Bytes += keyCost
 	}
-	for _, r := range live {
-		x.cut(k, r)
+	if !x.restoring {
+		for _, r := range live {
+			x.cut(k, r)
+		}
 	}
 	return x.link(k, b, e, live)
 }
@@ -89,7 +96,8 @@ func (x *Index) Replace(old []*Segment, b *Blob, e *slab.Entry) *Segment {
 }
 
 func (x *Index) link(k *Key, b *Blob, e *slab.Entry, live []series.Range) *Segment {
-	s := &Segment{Meta: e.Meta, Key: k, Blob: b, sibling: b.first, Trimmed: len(live) != len(e.Ranges)}
+	s := x.newSegment(b)
+	s.Meta, s.Key, s.Blob, s.sibling, s.Trimmed = e.Meta, k, b, b.first, len(live) != len(e.Ranges)
 	if b.first == nil {
 		x.Bytes += b.cost()
 	}
@@ -112,6 +120,29 @@ func (x *Index) link(k *Key, b *Blob, e *slab.Entry, live []series.Range) *Segme
 	return s
 }
 
+// lone is a blob in one slab with its only segment, as most are. In one piece of memory
+// they cost one allocation, and a read finds them together.
+type lone struct {
+	segment Segment
+	blob    Blob
+}
+
+// loneBlob returns a blob in one span, for one entry. If that is not put, the blob is returned again.
+func (x *Index) loneBlob(span Span) *Blob {
+	if x.spare == nil {
+		x.spare = new(lone)
+	}
+	return x.spare.blob.inOne(span)
+}
+
+func (x *Index) newSegment(b *Blob) *Segment {
+	if l := x.spare; l != nil && b == &l.blob {
+		x.spare = nil
+		return &l.segment
+	}
+	return new(Segment)
+}
+
 func (b *Blob) cost() int64 {
 	if len(b.Spans) > 1 {
 		return blobCost + spanCost*int64(len(b.Spans))
@@ -119,16 +150,23 @@ func (b *Blob) cost() int64 {
 	return blobCost
 }
 
-// addExtent gives s a range that comes right after its extent `before`, or first if that is nil.
+// addExtent gives s a range that comes right after its extent `before`, or its first range if that is nil.
 func (x *Index) addExtent(s *Segment, before *Extent, r series.Range) *Extent {
-	e := &Extent{Range: r, Segment: s, before: before}
+	e := &s.own
 	if before == nil {
 		s.first = e
-	} else if e.after, before.after = before.after, e; e.after != nil {
-		e.after.before = e
+	} else {
+		e, x.Bytes = &Extent{before: before, after: before.after}, x.Bytes+extentCost
+		if before.after = e; e.after != nil {
+			e.after.before = e
+		}
 	}
-	s.Key.insert(e, x.random.Uint64())
-	x.Bytes, x.Extents = x.Bytes+extentCost, x.Extents+1
+	if e.Range, e.Segment = r, s; x.restoring {
+		x.pile(s.Key, e)
+	} else {
+		s.Key.insert(e)
+	}
+	x.Extents++
 	return e
 }
 
@@ -139,20 +177,17 @@ func (x *Index) Cut(k *Key, r series.Range) {
 }
 
 func (x *Index) cut(k *Key, r series.Range) {
-	var p path
-	k.seek(r.Start, &p)
-	for e := p[0].forward; e != nil && e.Start <= r.End; e = p[0].forward {
-		s, lost := e.Segment, e.Intersect(r)
+	for next := k.From(r.Start); next != nil && next.Start <= r.End; {
+		e, s, lost := next, next.Segment, next.Intersect(r)
+		next = e.forward
 		switch {
 		case s.Plain || lost == e.Range:
-			p.unlink(e)
 			x.dropExtent(e)
 		case e.Start < r.Start:
 			end := e.End
-			if e.End = r.Start - 1; end > r.End {
+			if k.shorten(e, r.Start-1); end > r.End {
 				x.addExtent(s, e, series.Range{Start: r.End + 1, End: end})
 			}
-			k.seek(r.Start, &p)
 		default:
 			e.Start = r.End + 1
 		}
@@ -168,15 +203,19 @@ func (x *Index) cut(k *Key, r series.Range) {
 }
 
 func (x *Index) dropExtent(e *Extent) {
-	if e.before == nil {
-		e.Segment.first = e.after
+	s := e.Segment
+	if s.Key.unlink(e); e.before == nil {
+		s.first = e.after
 	} else {
 		e.before.after = e.after
 	}
 	if e.after != nil {
 		e.after.before = e.before
 	}
-	x.Bytes, x.Extents = x.Bytes-extentCost, x.Extents-1
+	if e.before, e.after = nil, nil; e != &s.own {
+		x.Bytes -= extentCost
+	}
+	x.Extents--
 }
 
 // Kill removes all that a segment answers.
@@ -188,10 +227,7 @@ func (x *Index) Kill(s *Segment) {
 }
 
 func (x *Index) unlinkAll(s *Segment) {
-	var p path
 	for s.first != nil {
-		s.Key.seek(s.first.Start, &p)
-		p.unlink(s.first)
 		x.dropExtent(s.first)
 	}
 	x.bury(s)
@@ -215,7 +251,7 @@ func (x *Index) bury(s *Segment) {
 }
 
 func (x *Index) dropIfEmpty(k *Key) {
-	if k.head.forward == nil {
+	if k.first == nil {
 		delete(x.keys, k.Digest)
 		x.Bytes -= keyCost
 	}

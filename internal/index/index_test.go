@@ -102,6 +102,51 @@ func TestSlabsAreListedByFieldAndTime(t *testing.T) {
 	require.False(t, ghost.Holds(digest(1), series.Range{Start: epoch + 21, End: epoch + 22}))
 }
 
+func TestRestoreBuildsWhatPuttingInTurnWould(t *testing.T) {
+	for _, n := range []int{1, 2, few, few + 1, laneWidth - laneStep, laneWidth, listLength} {
+		rng := rand.New(rand.NewPCG(1, 1))
+		order, restored, put := rng.Perm(n), New(n+1, deaf{}), New(n+1, deaf{})
+		fill := func(x *Index) {
+			for _, id := range order {
+				addSlab(x, uint32(id), series.Range{Start: int64(10 * id), End: int64(10*id + 9)}, 0, 1+id%7)
+			}
+		}
+		require.Zero(t, restored.Restore(func() { fill(restored) }))
+		fill(put)
+		compare := func() {
+			require.Equal(t, []int64{put.Bytes, put.Extents, put.LiveBytes}, []int64{restored.Bytes, restored.Extents, restored.LiveBytes})
+			for key := range min(8, n+1) {
+				k := restored.Key(digest(key))
+				got := extentsOf(k)
+				requireList(t, k, got, rng)
+				require.True(t, slices.EqualFunc(extentsOf(put.Key(digest(key))), got, func(a, b *Extent) bool {
+					return a.Range == b.Range && a.Segment.Blob.Spans[0] == b.Segment.Blob.Spans[0]
+				}))
+			}
+		}
+		compare()
+		for _, x := range []*Index{restored, put} {
+			addSlab(x, uint32(n), series.Range{Start: 3, End: int64(5 * n)}, 0)
+		}
+		compare()
+	}
+}
+
+func TestRestoreDropsAKeyWithTwoAnswersForOneTime(t *testing.T) {
+	x := New(100, deaf{})
+	empty := x.Bytes
+	require.Equal(t, 2, x.Restore(func() {
+		for id := range int64(98) {
+			addSlab(x, uint32(id), series.Range{Start: 10 * id, End: 10*id + 9}, 0, 1, 2)
+		}
+		addSlab(x, 98, series.Range{Start: 509, End: 509}, 0)
+		addSlab(x, 99, series.Range{Start: 979, End: 2000}, 2)
+	}))
+	require.Equal(t, []int{1, 98, 98}, []int{x.Keys(), x.Used, len(extentsOf(x.Key(digest(1))))})
+	x.Clear()
+	require.Equal(t, empty, x.Bytes)
+}
+
 func heap() int64 {
 	var m runtime.MemStats
 	runtime.GC()
@@ -110,20 +155,31 @@ func heap() int64 {
 }
 
 func TestBytesMatchTheHeap(t *testing.T) {
-	for _, distinct := range []bool{false, true} {
-		before, x, keys := heap(), New(300, deaf{}), make([]int, 160)
-		for id := range 300 {
-			for i := range keys {
-				if keys[i] = i; distinct {
-					keys[i] += id * len(keys)
-				}
+	const slabs, sets = 192, 100
+	rng := rand.New(rand.NewPCG(1, 1))
+	for _, perKey := range []int{1, few + 1, laneWidth, slabs} {
+		for _, shuffled := range []bool{false, true} {
+			before, x, keys, order := heap(), New(slabs, deaf{}), make([]int, sets), rng.Perm(slabs)
+			if !shuffled {
+				slices.Sort(order)
 			}
-			addSlab(x, uint32(id), series.Range{Start: int64(id), End: int64(id)}, keys...)
+			for _, id := range order {
+				for i := range keys {
+					keys[i] = id/perKey*sets + i
+				}
+				addSlab(x, uint32(id), series.Range{Start: int64(id), End: int64(id)}, keys...)
+			}
+			for _, evicted := range []int{0, slabs / 2} {
+				for _, id := range order[:evicted] {
+					x.Evict(x.Slab(uint32(id)))
+				}
+				used := heap() - before
+				t.Logf("%d to a key, shuffled %v, %d evicted: %d bytes a set, counted as %d", perKey, shuffled, evicted, used/x.Extents, x.Bytes/x.Extents)
+				// A map keeps the room of the keys that it has lost, for those that come next.
+				require.LessOrEqual(t, used, x.Bytes+64*int64((slabs+perKey-1)/perKey*sets-x.Keys()))
+				require.Greater(t, used, x.Bytes*3/4)
+			}
 		}
-		used := heap() - before
-		require.LessOrEqual(t, used, x.Bytes)
-		require.Greater(t, used, x.Bytes*3/4)
-		t.Logf("distinct keys %v: %d bytes for each set", distinct, x.Bytes/x.Extents)
 	}
 }
 

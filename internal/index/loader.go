@@ -23,7 +23,7 @@ func (x *Index) NewLoader(put func(home *Slab, position int, b *Blob, e *slab.En
 	return &Loader{index: x, put: put, partial: map[uint64]*partialBlob{}}
 }
 
-// Add enters one slab.
+// Add enters one slab. Of the header it keeps the filter, and the entries of blobs that still lack a part.
 func (l *Loader) Add(id uint32, h *slab.Header) *Slab {
 	s := l.index.AddSlab(id, h)
 	l.slabs = append(l.slabs, s)
@@ -31,12 +31,13 @@ func (l *Loader) Add(id uint32, h *slab.Header) *Slab {
 	for i := range h.Pieces {
 		p := &h.Pieces[i]
 		span := Span{id, uint32(i), offset, p.Size}
-		if p.Parts == 1 {
-			b := InSlabs(1)
-			b.Spans[0], b.Size = span, p.Size
-			l.complete(b, p.Entries, position)
-		} else {
+		switch {
+		case p.Parts > 1:
 			l.addPart(p, span, position)
+		case len(p.Entries) == 1:
+			l.complete(l.index.loneBlob(span), p.Entries, position)
+		default:
+			l.complete(new(Blob).inOne(span), p.Entries, position)
 		}
 		offset, position = offset+p.Size, position+len(p.Entries)
 	}
@@ -46,7 +47,7 @@ func (l *Loader) Add(id uint32, h *slab.Header) *Slab {
 func (l *Loader) addPart(p *slab.Piece, span Span, position int) {
 	part := l.partial[p.Blob]
 	if part == nil {
-		part = &partialBlob{blob: InSlabs(int(p.Parts)), missing: int(p.Parts)}
+		part = &partialBlob{blob: &Blob{Spans: make([]Span, p.Parts)}, missing: int(p.Parts)}
 		l.partial[p.Blob] = part
 	}
 	if len(part.blob.Spans) != int(p.Parts) || part.blob.Spans[p.Part] != (Span{}) {

@@ -10,6 +10,7 @@ import (
 
 // Segment is one key's part of a blob: a slab.Entry that can still be served. Once dead, it stays dead.
 type Segment struct {
+	own Extent // the first that it was given, which is nearly always the only one
 	slab.Meta
 	Key  *Key
 	Blob *Blob
@@ -90,12 +91,9 @@ type Buffered struct {
 // InBuffer returns the place of a blob that is in the write buffer.
 func InBuffer(b *Buffered) *Blob { return &Blob{Buffered: b, Size: uint32(len(b.Data))} }
 
-// InSlabs returns the place of a blob that has so many parts. The caller fills Spans and Size in.
-func InSlabs(parts int) *Blob {
-	b := &Blob{}
-	if b.Spans = b.one[:]; parts > 1 {
-		b.Spans = make([]Span, parts)
-	}
+// inOne places the whole blob in one span.
+func (b *Blob) inOne(span Span) *Blob {
+	b.one[0], b.Spans, b.Size = span, b.one[:], span.Size
 	return b
 }
 

@@ -5,45 +5,14 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// Eight levels, each an eighth of the one below, serve 16 million ranges on one key.
-const (
-	levels    = 8
-	levelBits = 3
-)
-
-// links are a node's pointers. Seven nodes in eight need only the first.
-type links struct {
-	forward *Extent
-	tower   *[levels - 1]*Extent
-}
-
-func (l *links) at(level int) *Extent {
-	switch {
-	case level == 0:
-		return l.forward
-	case l.tower == nil:
-		return nil
-	default:
-		return l.tower[level-1]
-	}
-}
-
-func (l *links) set(level int, e *Extent) {
-	if level == 0 {
-		l.forward = e
-		return
-	}
-	if l.tower == nil {
-		l.tower = new([levels - 1]*Extent)
-	}
-	l.tower[level-1] = e
-}
+// few is how many extents a key may have and need no lanes. Most keys have one.
+const few = 5
 
 // Extent is a range of a key that one segment answers. A key's extents never overlap.
 type Extent struct {
 	series.Range
-	Segment *Segment
-	links
+	Segment       *Segment
+	forward       *Extent
 	before, after *Extent // the segment's other extents, in time order
 }
 
@@ -56,20 +25,19 @@ type Key struct {
 	// Flags are those of the latest set.
 	Flags uint32
 	seq   uint64
-	head  links
+	first *Extent
+	top   *lane // nil while the extents are few
 }
 
-// path has, at each level, the last node that ends before some time.
-type path [levels]*links
-
-func (k *Key) seek(t int64, p *path) {
-	at := &k.head
-	for level := levels - 1; level >= 0; level-- {
-		for next := at.at(level); next != nil && next.End < t; next = at.at(level) {
-			at = &next.links
-		}
-		p[level] = at
+// seek returns the last extent that ends before t, and the one after it. Either may be nil.
+func (k *Key) seek(t int64) (previous, next *Extent) {
+	if k.top != nil {
+		return k.top.seek(t)
 	}
+	for next = k.first; next != nil && next.End < t; next = next.forward {
+		previous = next
+	}
+	return previous, next
 }
 
 // From returns the first extent that ends at or after t, or nil. k may be nil.
@@ -77,31 +45,60 @@ func (k *Key) From(t int64) *Extent {
 	if k == nil {
 		return nil
 	}
-	var p path
-	k.seek(t, &p)
-	return p[0].forward
+	_, next := k.seek(t)
+	return next
 }
 
-// insert links e in with a height drawn from random.
-func (k *Key) insert(e *Extent, random uint64) {
-	var p path
-	k.seek(e.Start, &p)
-	if k.head.forward == nil { // most keys have one extent, and need no tower
-		random = 1
-	}
-	for level := range levels {
-		e.set(level, p[level].at(level))
-		p[level].set(level, e)
-		if random%(1<<levelBits) != 0 {
-			return
-		}
-		random >>= levelBits
+// follow makes e come after previous, or first if that is nil.
+func (k *Key) follow(previous, e *Extent) {
+	if previous == nil {
+		k.first = e
+	} else {
+		previous.forward = e
 	}
 }
 
-// unlink removes the extent that follows p.
-func (p *path) unlink(e *Extent) {
-	for level := 0; level < levels && p[level].at(level) == e; level++ {
-		p[level].set(level, e.at(level))
+// insert links in an extent that overlaps no other.
+func (k *Key) insert(e *Extent) {
+	previous, next := k.seek(e.End)
+	e.forward = next
+	if k.follow(previous, e); k.top == nil {
+		k.addLanes()
+	} else if newer, split := k.top.insert(e); split {
+		older := *k.top
+		*k.top = lane{stops: []stop{older.last(), newer.last()}, below: []lane{older, newer}}
 	}
+}
+
+// addLanes gives the key its first lane, if it needs one.
+func (k *Key) addLanes() {
+	stops := make([]stop, 0, few+1)
+	for e := k.first; e != nil; e = e.forward {
+		stops = append(stops, stop{e.End, e})
+	}
+	if len(stops) > few {
+		k.top = buildLanes(stops)
+	}
+}
+
+func (k *Key) unlink(e *Extent) {
+	previous, _ := k.seek(e.End)
+	k.follow(previous, e.forward)
+	if e.forward = nil; k.top == nil { // or a dead segment that someone still holds would keep others from being collected
+		return
+	}
+	for k.top.remove(e); len(k.top.below) == 1; {
+		*k.top = k.top.below[0]
+	}
+	if k.top.below == nil && len(k.top.stops) < few {
+		k.top = nil
+	}
+}
+
+// shorten gives an extent an earlier end.
+func (k *Key) shorten(e *Extent, end int64) {
+	if k.top != nil {
+		k.top.shorten(e, end)
+	}
+	e.End = end
 }

@@ -65,6 +65,7 @@ type Slab struct {
 	blobs       []*Blob // by piece; nil once dead
 	liveBlobs   int
 	headerShare uint32
+	sparse      bool // whether the table lists it so
 }
 
 // Blobs yields the live blobs that have a part in the slab, once for each part.
@@ -115,6 +116,15 @@ func (t *slabTable) Slab(id uint32) *Slab { return t.slabs[id] }
 
 // SparseSlabs yields, in no order, the slabs whose Live is under Sparse.
 func (t *slabTable) SparseSlabs() iter.Seq[*Slab] { return maps.Keys(t.sparse) }
+
+func (t *slabTable) setSparse(s *Slab, sparse bool) {
+	if sparse && !s.sparse {
+		t.sparse[s] = struct{}{}
+	} else if s.sparse && !sparse {
+		delete(t.sparse, s)
+	}
+	s.sparse = sparse
+}
 
 // AddSlab enters a slab with no blobs yet. Once they are attached, call Settle.
 func (x *Index) AddSlab(id uint32, h *slab.Header) *Slab {
@@ -172,11 +182,8 @@ func (x *Index) reweigh(b *Blob) {
 		s := x.slabs[span.Slab]
 		size := float32(span.Size + s.headerShare)
 		change := int64(live*size) - int64(b.live*size)
-		if s.Live, x.LiveBytes = s.Live+change, x.LiveBytes+change; s.Live < Sparse {
-			x.sparse[s] = struct{}{}
-		} else {
-			delete(x.sparse, s)
-		}
+		s.Live, x.LiveBytes = s.Live+change, x.LiveBytes+change
+		x.setSparse(s, s.Live < Sparse)
 	}
 	b.live = live
 }
@@ -197,7 +204,7 @@ func (x *Index) release(s *Slab) {
 		return
 	}
 	x.slabs[s.ID], x.Used, x.Bytes = nil, x.Used-1, x.Bytes-s.cost()
-	delete(x.sparse, s)
+	x.setSparse(s, false)
 	x.unlist(s)
 	s.blobs = nil
 	x.observer.Emptied(s)

@@ -3,6 +3,7 @@ package slab
 import (
 	"encoding/binary"
 	"math"
+	"slices"
 
 	"github.com/bits-and-blooms/bloom/v3"
 
@@ -101,8 +102,19 @@ func (h *Header) Append(dst []byte) []byte {
 	return append(dst, pieces...)
 }
 
-// ParseHeader reads the header at the start of a slab's payload. It keeps no reference to payload.
-func ParseHeader(payload []byte) (*Header, error) {
+// Parser reads headers into memory that it can use again. The zero value is ready.
+type Parser struct {
+	pieces  []Piece
+	entries []Entry
+	ranges  []series.Range
+}
+
+// Reset takes back the Pieces of all the headers that it has returned. Only the entries
+// of blobs in several parts stay valid, since those have to wait for other slabs.
+func (r *Parser) Reset() { r.pieces, r.entries, r.ranges = r.pieces[:0], r.entries[:0], r.ranges[:0] }
+
+// Parse reads the header at the start of a slab's payload. It keeps no reference to payload.
+func (r *Parser) Parse(payload []byte) (*Header, error) {
 	c := cursor.New(payload)
 	mark := c.Take(len(headerMagic))
 	h := &Header{Generation: c.Uint64(), Seq: c.Uint64()}
@@ -118,27 +130,31 @@ func ParseHeader(payload []byte) (*Header, error) {
 	for i := range words {
 		words[i] = c.Uint64()
 	}
-	h.Filter, h.Pieces = bloom.From(words, filterHashes), make([]Piece, pieces)
-	entries, ranges := make([]Entry, 0, pieces), make([]series.Range, 0, pieces)
+	r.pieces, r.entries, r.ranges = slices.Grow(r.pieces, pieces), slices.Grow(r.entries, pieces), slices.Grow(r.ranges, pieces)
+	r.pieces = r.pieces[:len(r.pieces)+pieces]
+	h.Filter, h.Pieces = bloom.From(words, filterHashes), slices.Clip(r.pieces[len(r.pieces)-pieces:])
 	for i := range h.Pieces {
-		p := &h.Pieces[i]
-		p.Size, p.Parts = uint32(c.Int(Capacity-size)), uint32(c.Int(math.MaxUint16))
+		p, home := &h.Pieces[i], r
+		*p = Piece{Size: uint32(c.Int(Capacity - size)), Parts: uint32(c.Int(math.MaxUint16))}
 		if size += int(p.Size); p.Parts > 1 {
-			p.Part, p.Blob = uint32(c.Int(int(p.Parts)-1)), c.Uint64()
+			p.Part, p.Blob, home = uint32(c.Int(int(p.Parts)-1)), c.Uint64(), new(Parser)
 		}
-		first := len(entries)
-		for range c.Count() {
-			slot := c.Int(keyCount - 1)
-			e := ReadEntry(&c, h.Seq, &ranges)
-			if c.Err() != nil {
-				break
-			}
-			e.Key = Digest(keys[slot*len(Digest{}):])
-			entries = append(entries, e)
-		}
-		if p.Entries = entries[first:]; c.Err() != nil || p.Parts == 0 || (p.Part == 0) != (len(p.Entries) > 0) {
+		p.Entries = home.readEntries(&c, h.Seq, keys[:keyCount*len(Digest{})])
+		if c.Err() != nil || p.Parts == 0 || (p.Part == 0) != (len(p.Entries) > 0) {
 			return nil, cursor.ErrMalformed
 		}
 	}
 	return h, c.Err()
+}
+
+func (r *Parser) readEntries(c *cursor.Cursor, base uint64, keys []byte) []Entry {
+	first := len(r.entries)
+	for range c.Count() {
+		slot := c.Int(len(keys)/len(Digest{}) - 1)
+		if r.entries = append(r.entries, ReadEntry(c, base, &r.ranges)); c.Err() != nil {
+			return nil
+		}
+		r.entries[len(r.entries)-1].Key = Digest(keys[slot*len(Digest{}):])
+	}
+	return slices.Clip(r.entries[first:])
 }

@@ -40,7 +40,7 @@ func TestPackedSlabsHoldEveryItemAndAreFull(t *testing.T) {
 			payload, ok := Unseal(plan.Seal(image, 77), 77)
 			require.True(t, ok)
 			require.True(t, i == len(plans)-1 || len(payload) > Capacity*c.fill/100, "slab %d has %d bytes", i, len(payload))
-			h, err := ParseHeader(payload)
+			h, err := new(Parser).Parse(payload)
 			require.NoError(t, err)
 			payload = payload[h.Size:]
 			for p, piece := range h.Pieces {
@@ -55,6 +55,32 @@ func TestPackedSlabsHoldEveryItemAndAreFull(t *testing.T) {
 			require.True(t, bytes.Equal(items[i].Data, found[i]))
 		}
 	}
+}
+
+func TestAParserKeepsItsHeadersUntilResetAndTheEntriesOfPartsAfterIt(t *testing.T) {
+	rng := rand.New(rand.NewPCG(1, 1))
+	var parser Parser
+	var parts, written [][]Entry
+	for range 4 {
+		parser.Reset()
+		plans := Pack(randomItems(rng, 300, 40_000), 0)
+		headers := make([]*Header, len(plans))
+		for i, plan := range plans {
+			var err error
+			headers[i], err = parser.Parse(plan.Header.Append(nil))
+			require.NoError(t, err)
+		}
+		for i, plan := range plans {
+			require.Equal(t, plan.Header.Pieces, headers[i].Pieces)
+			for j, piece := range headers[i].Pieces {
+				if piece.Parts > 1 {
+					parts, written = append(parts, piece.Entries), append(written, plan.Header.Pieces[j].Entries)
+				}
+			}
+		}
+	}
+	require.NotEmpty(t, parts)
+	require.Equal(t, written, parts)
 }
 
 func TestTheKeyArrayDoublesAndItsFilterIsSizedToIt(t *testing.T) {
@@ -97,11 +123,11 @@ func FuzzParseHeader(f *testing.F) {
 		if g, err := parseSuper(payload); err == nil {
 			require.Positive(t, g.Slabs())
 		}
-		h, err := ParseHeader(payload)
+		h, err := new(Parser).Parse(payload)
 		if err != nil {
 			return
 		}
-		again, err := ParseHeader(h.Append(nil))
+		again, err := new(Parser).Parse(h.Append(nil))
 		require.NoError(t, err)
 		for i, piece := range h.Pieces {
 			require.Equal(t, piece.Size, again.Pieces[i].Size)
