@@ -17,7 +17,9 @@ func (d *daemon) openCache(memory byteSize) (*engine.Engine, error) {
 		return nil, err
 	}
 	config.Memory = int64(memory)
+	resume := pauseCollector()
 	cache, err := engine.Open(config)
+	resume()
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"math"
 	"os"
 	"runtime/debug"
 )
@@ -17,4 +18,14 @@ func limitMemory(budget byteSize) {
 	if os.Getenv("GOMEMLIMIT") == "" {
 		debug.SetMemoryLimit(int64(budget + memoryAllowance - outsideHeap))
 	}
+}
+
+// pauseCollector leaves it to the memory limit, if there is one, to start a collection. Loading the index
+// makes little garbage, and marking the index again each time that it doubles would add half to the time of a start.
+func pauseCollector() (resume func()) {
+	if debug.SetMemoryLimit(-1) == math.MaxInt64 {
+		return func() {}
+	}
+	percent := debug.SetGCPercent(-1)
+	return func() { debug.SetGCPercent(percent) }
 }
