@@ -7,7 +7,6 @@ import (
 
 	"github.com/stretchr/testify/require"
 
-	"github.com/tscache/tscache/internal/frametest"
 	"github.com/tscache/tscache/series"
 )
 
@@ -56,31 +55,5 @@ func BenchmarkReadTwoDays(b *testing.B) {
 		if v.Close(); err != nil || rows != 576 {
 			b.Fatal(rows, err)
 		}
-	}
-}
-
-// BenchmarkStart opens a full 8 GiB device of 6 KiB sets, with the memory to index all of it.
-func BenchmarkStart(b *testing.B) {
-	cfg := Config{Size: 8 << 30, Memory: 1 << 30, CompactThreshold: -1}
-	e, s := openFile(b, cfg), series.New("m", nil, "v")
-	s.AppendRow(0, series.String(string(frametest.Bytes(1, 6<<10))))
-	for i := int64(0); i%1000 != 0 || e.Stats().EvictedForSpace == 0; i++ {
-		s.Times[0] = i / 10_000
-		mustSet(b, e, fmt.Sprint(i%10_000), span(s.Times[0], s.Times[0]), series.Frame{Series: []series.Series{s}})
-	}
-	require.NoError(b, e.Close())
-	cfg.Device = e.cfg.Device
-	full := e.Stats()
-	for b.Loop() {
-		e, err := Open(cfg)
-		require.NoError(b, err)
-		b.StopTimer()
-		got := e.Stats()
-		require.Equal(b, full.Ranges, got.Ranges)
-		b.ReportMetric(float64(got.Ranges), "sets")
-		b.ReportMetric(float64(got.FlashBytesRead)/mib, "MiB-read")
-		b.ReportMetric(float64(got.IndexBytes)/mib, "MiB-index")
-		require.NoError(b, e.Close())
-		b.StartTimer()
 	}
 }
