@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tscache/tscache/internal/blob"
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/series"
 )
@@ -44,12 +45,12 @@ func (f *Finder) Add(s *index.Slab, fresh bool) {
 			continue
 		}
 		f.scratch = seg.Ranges(f.scratch[:0])
-		times := hull(f.scratch)
+		times := hull.OfSorted(f.scratch)
 		if n := len(f.candidates); n == 0 || f.candidates[n-1].Blob != seg.Blob {
 			f.candidates = append(f.candidates, Candidate{Blob: seg.Blob, key: seg.Key, times: times, fresh: fresh})
 		}
 		c := &f.candidates[len(f.candidates)-1]
-		c.times = series.Range{Start: min(c.times.Start, times.Start), End: max(c.times.End, times.End)}
+		c.times = hull.Of(c.times, times)
 		c.jsonSize, c.segments = max(c.jsonSize, seg.JSONSize), c.segments+1
 		f.relate(c.key, seg.Key)
 		for _, fingerprint := range seg.Prints {

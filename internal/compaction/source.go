@@ -7,6 +7,7 @@ import (
 	"errors"
 
 	"github.com/tscache/tscache/internal/blob"
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/internal/slab"
 	"github.com/tscache/tscache/series"
@@ -78,11 +79,7 @@ func Take(x *index.Index, s *index.Segment) *Source {
 }
 
 // Hull returns the range from the source's first time to its last.
-func (s *Source) Hull() series.Range { return hull(s.Ranges) }
-
-func hull(ranges []series.Range) series.Range {
-	return series.Range{Start: ranges[0].Start, End: ranges[len(ranges)-1].End}
-}
+func (s *Source) Hull() series.Range { return hull.OfSorted(s.Ranges) }
 
 // Store reads sources. Its errors end the work in hand.
 type Store interface {
@@ -127,15 +124,15 @@ func (w *Rewriter) finish(out Output) Output {
 	for i := range out.Entries {
 		e := &out.Entries[i]
 		if listed += len(e.Ranges); listed > maxListed { // the journal will have its holes, as it has had so far
-			e.Ranges = []series.Range{hull(e.Ranges)}
+			e.Ranges = []series.Range{hull.OfSorted(e.Ranges)}
 		}
 		times := series.Range{Start: int64(e.Seq), End: int64(e.Seq)}
 		if !e.Plain {
-			times = hull(e.Ranges)
+			times = hull.OfSorted(e.Ranges)
 		}
 		times = index.Normalize(times)
 		if i > 0 {
-			times = series.Range{Start: min(times.Start, out.Times.Start), End: max(times.End, out.Times.End)}
+			times = hull.Of(times, out.Times)
 		}
 		out.Times = times
 	}

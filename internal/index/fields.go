@@ -4,6 +4,7 @@ import (
 	"iter"
 	"math/bits"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -119,7 +120,7 @@ func (t *slabTable) VirtualRange(field int, s *Slab, limit int) []*Slab {
 			}
 			if !seen[other] {
 				found, seen[other] = append(found, other), true
-				grown = series.Range{Start: min(grown.Start, other.Times.Start), End: max(grown.End, other.Times.End)}
+				grown = hull.Of(grown, other.Times)
 			}
 		}
 		ends, stretch = append(ends, grown.Gaps([]series.Range{stretch})...), grown

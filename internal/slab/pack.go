@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/tscache/tscache/internal/blob"
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -140,7 +141,7 @@ func (plan *Plan) add(item *Item, piece Piece, source Source, cost int) {
 	if len(h.Pieces) == 0 {
 		h.Times = item.Times
 	}
-	h.Times = series.Range{Start: min(h.Times.Start, item.Times.Start), End: max(h.Times.End, item.Times.End)}
+	h.Times = hull.Of(h.Times, item.Times)
 	h.Fields |= item.Fields
 	h.Pieces, plan.Sources = append(h.Pieces, piece), append(plan.Sources, source)
 	plan.Used += cost + len(source.Data)
