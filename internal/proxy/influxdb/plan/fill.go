@@ -24,12 +24,14 @@ func (p *Plan) fillColumn(c Column, src *series.Column, have, want []int64) seri
 	out := series.Column{Name: c.Name, Kinds: make([]series.Kind, 0, len(want)), Bits: make([]uint64, 0, len(want))}
 	prev, next := -1, nextValue(src, 0)
 	blank := p.blank(c, next < len(have))
-	for _, t := range want {
+	for out.Len() < len(want) {
+		if n := unbroken(src.Kinds[next:], have[next:], want[out.Len():]); n > 0 {
+			out.AppendRows(src, next, next+n)
+			prev, next = next+n-1, nextValue(src, next+n)
+			continue
+		}
 		v := blank
-		switch {
-		case next < len(have) && have[next] == t:
-			v = src.Value(next)
-			prev, next = next, nextValue(src, next+1)
+		switch t := want[out.Len()]; {
 		case p.stmt.Fill == influxql.PreviousFill && prev >= 0:
 			v = src.Value(prev)
 		case p.stmt.Fill == influxql.LinearFill && prev >= 0 && next < len(have):
@@ -39,6 +41,14 @@ func (p *Plan) fillColumn(c Column, src *series.Column, have, want []int64) seri
 		out.Append(v)
 	}
 	return out
+}
+
+// unbroken returns how many of the first cells are values at the wanted times.
+func unbroken(kinds []series.Kind, have, want []int64) (n int) {
+	for n < len(have) && n < len(want) && have[n] == want[n] && kinds[n] != series.KindNull {
+		n++
+	}
+	return n
 }
 
 // nextValue returns the first row from `from` on that is not null, or the number of rows.
