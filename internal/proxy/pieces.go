@@ -155,7 +155,7 @@ var errPieceTooLarge = errors.New("the piece is too large")
 func (f *fetcher) fetch(ctx context.Context, r series.Range) pieceResult {
 	p, pl := f.proxy, f.plan
 	began := p.cfg.Now()
-	e := &errand{asOf: began, plain: pl.step > 1 && r.Span()/2 < uint64(pl.step)}
+	e := &errand{asOf: began, plain: pl.Aside || pl.step > 1 && r.Span()/2 < uint64(pl.step)}
 	defer e.repay(p.store)
 	frame, err := p.runErrand(ctx, pl, r, e)
 	if errors.Is(err, ErrTooLarge) {
