@@ -3,10 +3,10 @@ package influxdb
 import (
 	"context"
 	"encoding/json"
-	"sync"
 
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/internal/proxy/influxdb/plan"
+	"github.com/tscache/tscache/internal/proxy/influxdb/schema"
 )
 
 // The catalogue has a list for each field of a family, of the views that are made from the field. Any
@@ -42,7 +42,8 @@ func (s *statement) listed(ctx context.Context, want plan.View) []entry {
 	var entries []entry
 	for _, field := range []string{fields[0], wideViews} {
 		for _, text := range s.Recall(ctx, proxy.Digest(s.source.family, field)) {
-			if e, ok := s.kind.views.parse(s.source, text); ok {
+			e, err := s.kind.views.get(s.source.family, text, func() (entry, error) { return parseEntry(text, s.source.names) })
+			if err == nil {
 				entries = append(entries, e)
 			}
 		}
@@ -50,38 +51,11 @@ func (s *statement) listed(ctx context.Context, want plan.View) []entry {
 	return entries
 }
 
-// viewMemo spares parsing a whole list again at each miss. It starts afresh when it is full.
-type viewMemo struct {
-	mu      sync.Mutex
-	entries map[[2]string]entry
-	size    int
-}
-
-// maxMemoText is the text behind the entries of a viewMemo, which take some twenty times as much.
-const maxMemoText = 256 << 10
-
-func (m *viewMemo) parse(src *source, text string) (entry, bool) {
-	key := [2]string{src.family, text}
-	m.mu.Lock()
-	e, ok := m.entries[key]
-	m.mu.Unlock()
-	if ok {
-		return e, true
-	}
+func parseEntry(text string, names schema.Schema) (entry, error) {
 	var parts [2]string
-	if json.Unmarshal([]byte(text), &parts) != nil {
-		return entry{}, false
+	if err := json.Unmarshal([]byte(text), &parts); err != nil {
+		return entry{}, err
 	}
-	view, err := plan.ParseView(parts[1], src.names)
-	if err != nil {
-		return entry{}, false
-	}
-	e = entry{parts[0], view}
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.size += len(text); m.entries == nil || m.size > maxMemoText {
-		m.entries, m.size = map[[2]string]entry{}, len(text)
-	}
-	m.entries[key] = e
-	return e, true
+	view, err := plan.ParseView(parts[1], names)
+	return entry{parts[0], view}, err
 }

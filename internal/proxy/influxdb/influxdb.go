@@ -26,7 +26,8 @@ type Options struct {
 // Kind serves InfluxDB's HTTP API.
 type Kind struct {
 	options  Options
-	views    viewMemo
+	views    memo[entry]
+	surveys  memo[survey]
 	rowLimit seenLimit
 }
 

@@ -37,6 +37,8 @@ type survey struct {
 	Shards shardLengths
 	// At is the origin's time, in nanoseconds, when it was asked.
 	At int64
+
+	digest string // of Names
 }
 
 // sourceOf returns a statement's source, with a schema that is as fresh as the statement's data must be.
@@ -47,9 +49,9 @@ func (q *request) sourceOf(ctx context.Context, sel plan.Select) (*source, error
 	if err != nil {
 		return nil, err
 	}
-	src.names, src.limits, src.shards = known.Names, known.Limits, known.Shards
+	src.limits, src.shards = known.Limits, known.Shards
 	end := sel.Range.End
-	if sel.IsOpen(src.names) {
+	if sel.IsOpen(known.Names) {
 		end = src.shards.end(end)
 	}
 	if asked := time.Unix(0, known.At); end > asked.Add(-q.Settle()).UnixNano() && q.Now().Sub(asked) >= q.MaxStaleness() {
@@ -60,12 +62,12 @@ func (q *request) sourceOf(ctx context.Context, sel plan.Select) (*source, error
 		later, err := q.readSurvey(ctx, src, at, false)
 		// While the origin cannot say, settled rows are still served under the older schema.
 		if err == nil {
-			src.names = later.Names
+			known = later
 		} else if !q.hasSettled(sel.Range.End) {
 			return nil, err
 		}
 	}
-	src.family = proxy.Digest(q.key, src.from, src.names.Digest())
+	src.names, src.family = known.Names, proxy.Digest(q.key, src.from, known.digest)
 	return src, nil
 }
 
@@ -83,11 +85,14 @@ func (q *request) readSurvey(ctx context.Context, src *source, at int64, withLim
 			return string(encoded), err
 		},
 	})
-	var found survey
-	if err == nil {
-		err = json.Unmarshal([]byte(text), &found)
+	if err != nil {
+		return survey{}, err
 	}
-	return found, err
+	return q.kind.surveys.get("", text, func() (found survey, err error) {
+		err = json.Unmarshal([]byte(text), &found)
+		found.digest = found.Names.Digest()
+		return found, err
+	})
 }
 
 func (q *request) survey(ctx context.Context, src *source, withLimits bool) (survey, error) {
