@@ -2,7 +2,6 @@ package proxy
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"testing"
 
@@ -12,69 +11,86 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-func printPoints(times []int64, bits []uint64) (text []byte, ends []uint32) {
-	for i := range times {
-		text = fmt.Appendf(text, "%d=%d,", times[i], bits[i])
+func printRows(s *series.Series) (text []byte, ends []uint32) {
+	for row, t := range s.Times {
+		text = fmt.Append(text, t)
+		for _, c := range s.Columns {
+			text = fmt.Appendf(text, " %d:%d", c.Kinds[row], c.Bits[row])
+		}
+		text = append(text, ',')
 		ends = append(ends, uint32(len(text)))
 	}
 	return text, ends
 }
 
-func printedOf(times []int64, bits []uint64) *Printed {
-	text, ends := printPoints(times, bits)
-	return NewPrinted(times, bits, ends, text)
-}
-
-func evenPoints(from, to int) (times []int64, bits []uint64) {
+func evenRows(from, to int) *series.Series {
+	s := series.New("", nil, "a", "b")
 	for i := from; i < to; i++ {
-		times, bits = append(times, int64(i)), append(bits, uint64(i/100))
+		s.AppendRow(int64(2*i), series.Int(int64(i/100)), series.Int(0))
 	}
-	return times, bits
+	return &s
 }
 
-func TestPrintedTextIsUsedOnlyForEqualPoints(t *testing.T) {
-	draw := func(t *rapid.T) ([]int64, []uint64) {
-		from := rapid.IntRange(0, 200).Draw(t, "from")
-		times, bits := evenPoints(from, from+rapid.IntRange(3, 300).Draw(t, "count"))
+// printsOf returns a place that holds the text of s.
+func printsOf(s *series.Series) Prints {
+	prints := Prints{newLRU[*printed](1 << 20), "q"}
+	prints.Text(s, printRows)
+	prints.Text(s, printRows)
+	return prints
+}
+
+func TestPrintedTextIsUsedOnlyForEqualRows(t *testing.T) {
+	draw := func(t *rapid.T) *series.Series {
+		from := rapid.IntRange(0, 30).Draw(t, "from") * rapid.SampledFrom([]int{1, 20}).Draw(t, "far")
+		s := evenRows(from, from+rapid.SampledFrom([]int{3, 32, 290, 300}).Draw(t, "count"))
 		for range rapid.IntRange(0, 2).Draw(t, "changes") {
-			if i := rapid.IntRange(0, len(times)-1).Draw(t, "at"); rapid.Bool().Draw(t, "drop") {
-				times, bits = slices.Delete(times, i, i+1), slices.Delete(bits, i, i+1)
-			} else {
-				bits[i] ^= 1 << 63
+			row, c := rapid.IntRange(0, s.Len()-1).Draw(t, "row"), &s.Columns[rapid.IntRange(0, 1).Draw(t, "column")]
+			switch rapid.IntRange(0, 2).Draw(t, "what") {
+			case 0:
+				s.Times[row]++
+			case 1:
+				c.Kinds[row] = series.KindFloat
+			default:
+				c.Bits[row] ^= 1 << 63
 			}
 		}
-		return times, bits
+		s.Columns = s.Columns[:rapid.SampledFrom([]int{2, 2, 2, 1}).Draw(t, "columns")]
+		return s
 	}
 	rapid.Check(t, func(t *rapid.T) {
-		kept := printedOf(draw(t))
-		times, bits := draw(t)
-		from, to, text := kept.Match(times, bits)
-		want, _ := printPoints(times[from:to], bits[from:to])
-		require.Equal(t, string(want), string(text))
+		prints, s := printsOf(draw(t)), draw(t)
+		from, to, text := prints.Text(s, printRows)
+		all, ends := printRows(s)
+		ends = append([]uint32{0}, ends...)
+		require.Equal(t, string(all[ends[from]:ends[to]]), string(text))
 	})
 }
 
 func TestPrintedTextServesAMovedRange(t *testing.T) {
-	kept := printedOf(evenPoints(100, 400))
-	for asked, want := range map[[2]int][2]int{{100, 400}: {0, 300}, {110, 410}: {0, 290}, {90, 390}: {10, 300}, {0, 500}: {100, 400}} {
-		from, to, _ := kept.Match(evenPoints(asked[0], asked[1]))
+	prints := printsOf(evenRows(100, 400))
+	for asked, want := range map[[2]int][2]int{{100, 400}: {0, 300}, {110, 410}: {0, 290}, {90, 390}: {10, 300}, {90, 410}: {10, 310}} {
+		from, to, _ := prints.Text(evenRows(asked[0], asked[1]), nil)
 		require.Equal(t, want, [2]int{from, to}, asked)
 	}
+	cut := evenRows(110, 410)
+	cut.Columns[1].Bits[0]++
+	from, to, _ := prints.Text(cut, nil)
+	require.Equal(t, [2]int{1, 290}, [2]int{from, to})
 }
 
 func TestPrintedTextIsKeptFromTheSecondSightAndBounded(t *testing.T) {
-	prints, text := Prints{newLRU[*Printed](1 << 20), "q"}, printedOf(evenPoints(0, 1000))
-	for i := range 200 {
-		s := &series.Series{Name: strconv.Itoa(i), Times: text.times}
-		_, name := prints.Find(s)
-		require.Empty(t, name)
-		_, name = prints.Find(s)
-		prints.Keep(name, text)
-		found, _ := prints.Find(s)
-		require.Same(t, text, found)
-		found, _ = Prints{prints.table, "other"}.Find(s)
-		require.Nil(t, found)
+	prints, s := Prints{newLRU[*printed](1 << 20), "q"}, evenRows(0, 1000)
+	kept := func(prints Prints, printAll func(*series.Series) ([]byte, []uint32)) int {
+		from, to, _ := prints.Text(s, printAll)
+		return to - from
 	}
-	found, _ := prints.Find(&series.Series{Name: "150", Times: text.times})
-	require.Nil(t, found)
+	for i := range 60 {
+		s.Name = strconv.Itoa(i)
+		require.Zero(t, kept(prints, nil))
+		require.Equal(t, 1000, kept(prints, printRows))
+		require.Equal(t, 1000, kept(prints, nil))
+		require.Zero(t, kept(Prints{prints.table, "other"}, nil))
+	}
+	s.Name = "10"
+	require.Zero(t, kept(prints, nil))
 }

@@ -35,7 +35,7 @@ type Proxy struct {
 	held     *budget       // answers between their arrival and their last byte
 	writers  chan struct{} // see awaitTurn
 	recent   *lru[[]fresh]
-	printed  *lru[*Printed]
+	printed  *lru[*printed]
 	hints    *lru[hint]
 	grants   *lru[grant]
 	listed   *lru[listing]
@@ -69,7 +69,7 @@ func New(cfg Config) (*Proxy, error) {
 		held:    &budget{limit: heldBytes(cfg.Memory)},
 		writers: make(chan struct{}, heldBytes(cfg.Memory)>>20),
 		recent:  newLRU[[]fresh](recentBytes(cfg.Memory)),
-		printed: newLRU[*Printed](printedBytes(cfg.Memory)),
+		printed: newLRU[*printed](printedBytes(cfg.Memory)),
 		hints:   newLRU[hint](tableBytes),
 		grants:  newLRU[grant](tableBytes),
 		listed:  newLRU[listing](tableBytes),

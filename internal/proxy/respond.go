@@ -173,7 +173,10 @@ func (b *bodyWriter) Write(p []byte) (int, error) {
 	return b.client.Write(p)
 }
 
-// WriteShared writes bytes that never change, such as those of a Printed. The body of a reply takes them without a copy.
+// WorthSharing is the length from which text is worth a write of its own, which is a system call where the reply is a stream.
+const WorthSharing = 16 << 10
+
+// WriteShared writes bytes that never change, such as those of Prints.Text. The body of a reply takes them without a copy.
 func WriteShared(w io.Writer, p []byte) error {
 	if b, ok := w.(*bodyWriter); ok && b.zip == nil {
 		b.size += int64(len(p))

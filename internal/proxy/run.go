@@ -97,14 +97,19 @@ func appendText(b []byte, s string) []byte {
 	return append(binary.AppendUvarint(b, uint64(len(s))), s...)
 }
 
-func appendRecord(b []byte, s *series.Series, from, to int) []byte {
-	times := s.Times[from:to]
-	start := len(b)
-	b = le.AppendUint64(le.AppendUint64(le.AppendUint64(b, 0), uint64(times[0])), uint64(times[len(times)-1]))
+func appendIdentity(b []byte, s *series.Series) []byte {
 	b = appendText(b, s.Name)
 	for _, t := range s.Tags {
 		b = appendText(appendText(b, t.Key), t.Value)
 	}
+	return b
+}
+
+func appendRecord(b []byte, s *series.Series, from, to int) []byte {
+	times := s.Times[from:to]
+	start := len(b)
+	b = le.AppendUint64(le.AppendUint64(le.AppendUint64(b, 0), uint64(times[0])), uint64(times[len(times)-1]))
+	b = appendIdentity(b, s)
 	body := len(b)
 	b = appendTimes(appendFlag(b, s.RFC3339), times)
 	b = binary.AppendUvarint(b, uint64(len(s.Columns)))

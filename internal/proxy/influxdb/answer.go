@@ -24,6 +24,8 @@ type statement struct {
 	source *source
 	// open is set if each fetch has to check the schema, because a new name would not show in the rows.
 	open bool
+	// whole has the whole buckets once they are read, if the range has any.
+	whole *proxy.Answer
 }
 
 // answer replies to a request whose statements may all be safe to split. An error means that it has not.
@@ -46,6 +48,9 @@ func (q *request) answer(ctx context.Context, selects []plan.Select, format repl
 	for i, s := range statements {
 		if tables[i], err = s.finish(ctx, frames[i]); err != nil {
 			return err
+		}
+		if s.whole != nil {
+			tables[i].Prints = s.whole.Prints(format.Spelling())
 		}
 	}
 	if format.Chunk == 0 {
@@ -84,10 +89,9 @@ func (q *request) gather(ctx context.Context, statements []*statement) ([]series
 		if !whole.Valid() {
 			continue
 		}
-		reads.Go(func() error {
-			answer, err := s.read(ctx, s.plan.View, whole, newSearch())
-			if err == nil {
-				frames[i], err = q.rowsOf(answer, s.plan.Lean)
+		reads.Go(func() (err error) {
+			if s.whole, err = s.read(ctx, s.plan.View, whole, newSearch()); err == nil {
+				frames[i], err = q.rowsOf(s.whole, s.plan.Lean)
 			}
 			return err
 		})

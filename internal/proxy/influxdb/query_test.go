@@ -104,6 +104,19 @@ func TestRanges(t *testing.T) {
 		assert.Equal(t, "bypass", b.samePath(path(query), "Accept", "text/csv").Outcome())
 		b.expect("bypass", query, "pretty", "true")
 	})
+	t.Run("a sliding range is spelled as the origin spells it", func(t *testing.T) {
+		b := newBench(t, origin)
+		for _, query := range []string{
+			`SELECT max(load), count(up) FROM cpu WHERE $ AND host =~ /h[19]/ GROUP BY time(1m), host fill(previous)`,
+			`SELECT jobs, up FROM cpu WHERE $ AND host =~ /h[12]/ GROUP BY host`,
+		} {
+			for i, from := range []time.Duration{60, 60, 60, 61, 75, 50, 50, 50, 300, 302, 302} {
+				from = from*time.Minute + time.Duration(i/2)*time.Second
+				target := path(over(query, from, from+18*time.Hour), "epoch", []string{"", "ms"}[i/5%2], "chunked", fmt.Sprint(i%3 == 2))
+				require.Equal(t, string(proxytest.Get(t, origin+target).Body), string(proxytest.Get(t, b.URL+target).Body), "request %d", i)
+			}
+		}
+	})
 	t.Run("other parameters are part of the key and reach the origin", func(t *testing.T) {
 		b := newBench(t, origin)
 		b.same(over(hourly, 0, day))

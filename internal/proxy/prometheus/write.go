@@ -37,7 +37,7 @@ var writers = sync.Pool{New: func() any { return &matrixWriter{buf: make([]byte,
 
 func (k *Kind) writeMatrix(out io.Writer, answer *proxy.Answer, on steps) error {
 	w := writers.Get().(*matrixWriter)
-	*w = matrixWriter{out: out, buf: w.buf[:0], prints: answer.Prints(), ends: w.ends, steps: on, openings: append(w.openings[:0], make([]word, on.count())...)}
+	*w = matrixWriter{out: out, buf: w.buf[:0], prints: answer.Prints(""), ends: w.ends, steps: on, openings: append(w.openings[:0], make([]word, on.count())...)}
 	defer func() {
 		w.out, w.memo, w.prints = nil, nil, proxy.Prints{}
 		writers.Put(w)
@@ -100,31 +100,24 @@ func (w *matrixWriter) series(s *series.Series) {
 func (w *matrixWriter) floats(s *series.Series) {
 	times, values := s.Times, s.Columns[0].Bits
 	w.buf = append(w.buf, `,"values":[`...)
-	kept, name := w.prints.Find(s)
-	from, to, text := kept.Match(times, values)
-	// Keeping text costs more than printing it, so it is renewed only once a good part is out of date.
-	if name != "" && to-from < len(times)*7/8 {
-		w.keep(name, times, values)
-	} else {
-		w.stream(times[:from], values[:from])
-		w.copy(text)
-		w.stream(times[to:], values[to:])
-	}
+	from, to, text := w.prints.Text(s, w.printAside)
+	w.stream(times[:from], values[:from])
+	w.copy(text)
+	w.stream(times[to:], values[to:])
 	w.buf[len(w.buf)-1] = ']' // in place of the last comma
 }
 
-// keep prints points and keeps their text.
-func (w *matrixWriter) keep(name string, times []int64, values []uint64) {
+// printAside prints all points of a series beyond the end of the buffer.
+func (w *matrixWriter) printAside(s *series.Series) (text []byte, ends []uint32) {
 	start := len(w.buf)
-	w.points(times, values)
-	w.prints.Keep(name, proxy.NewPrinted(times, values, w.ends, w.buf[start:]))
+	w.points(s.Times, s.Columns[0].Bits)
+	text, w.buf = w.buf[start:], w.buf[:start]
+	return text, w.ends
 }
 
 // copy adds text, and leaves its last byte in the buffer.
 func (w *matrixWriter) copy(text []byte) {
-	// Where the reply is a stream, each write is a system call.
-	const worthAWrite = 16 << 10
-	if len(text) >= worthAWrite {
+	if len(text) >= proxy.WorthSharing {
 		if w.flush(); w.err == nil {
 			w.err = proxy.WriteShared(w.out, text[:len(text)-1])
 		}

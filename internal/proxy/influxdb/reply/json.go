@@ -3,6 +3,7 @@ package reply
 import (
 	"encoding/json"
 	"math"
+	"slices"
 	"strconv"
 	"time"
 
@@ -17,6 +18,7 @@ type jsonEncoder struct {
 	*output
 	// stamps has, by row, the last time printed there. The series of a filled answer all have the same.
 	stamps []stamp
+	aside  []byte // see printAside
 }
 
 type stamp struct {
@@ -42,7 +44,7 @@ func (e *jsonEncoder) reply(results []result) {
 			e.raw(`,"series":[`)
 			for j, s := range r.spans {
 				e.comma(j)
-				e.series(s, r.headers, j < len(r.spans)-1)
+				e.series(s, r.table, j < len(r.spans)-1)
 			}
 			e.raw("]")
 		}
@@ -58,7 +60,7 @@ func (e *jsonEncoder) end(partial bool) {
 	e.raw("}")
 }
 
-func (e *jsonEncoder) series(s span, headers []string, othersFollow bool) {
+func (e *jsonEncoder) series(s span, table *Table, othersFollow bool) {
 	e.buf = appendString(append(e.buf, `{"name":`...), s.Name)
 	if len(s.Tags) > 0 {
 		e.raw(`,"tags":{`)
@@ -69,37 +71,60 @@ func (e *jsonEncoder) series(s span, headers []string, othersFollow bool) {
 		e.raw("}")
 	}
 	e.raw(`,"columns":[`)
-	for i, name := range headers {
+	for i, name := range table.Headers {
 		e.comma(i)
 		e.buf = appendString(e.buf, name)
 	}
 	e.raw(`],"values":[`)
-	if e.stamps == nil && othersFollow {
+	var from, to int
+	var text []byte
+	if s.to-s.from == s.Len() {
+		from, to, text = table.Prints.Text(s.Series, e.printAside)
+	}
+	if e.stamps == nil && othersFollow && text == nil {
 		e.stamps = make([]stamp, min(s.to, maxStamps))
 	}
 	for row := s.from; row < s.to && e.next(); row++ {
-		e.row(s, row)
+		switch start := len(e.buf); {
+		case row == from && from < to:
+			if row == 0 {
+				text = text[len(","):]
+			}
+			e.copy(text)
+			row = to - 1
+		case row == s.from:
+			e.buf = slices.Delete(e.appendRow(e.buf, s.Series, row), start, start+len(","))
+		default:
+			e.buf = e.appendRow(e.buf, s.Series, row)
+		}
 	}
 	e.raw("]")
 	e.end(s.partial)
 }
 
-func (e *jsonEncoder) row(s span, row int) {
-	buf, t := e.buf, s.Times[row]
-	switch {
-	case row == s.from:
-		buf = e.appendTime(append(buf, '['), t)
+// printAside prints all rows of a series, but not into the reply.
+func (e *jsonEncoder) printAside(s *series.Series) (text []byte, ends []uint32) {
+	text, ends = e.aside[:0], make([]uint32, s.Len())
+	for row := range ends {
+		text = e.appendRow(text, s, row)
+		ends[row] = uint32(len(text))
+	}
+	e.aside = text
+	return text, ends
+}
+
+// appendRow begins a row with a comma.
+func (e *jsonEncoder) appendRow(buf []byte, s *series.Series, row int) []byte {
+	switch t := s.Times[row]; {
 	case row >= len(e.stamps):
 		buf = e.appendTime(append(buf, ",["...), t)
-	default:
+	case e.stamps[row].size > 0 && e.stamps[row].time == t:
 		kept := &e.stamps[row]
-		if kept.size == 0 || kept.time != t {
-			start := len(buf)
-			buf = e.appendTime(append(buf, ",["...), t)
-			kept.time, kept.size = t, uint8(copy(kept.text[:], buf[start:]))
-		} else {
-			buf = append(buf, kept.text[:kept.size]...)
-		}
+		buf = append(buf, kept.text[:kept.size]...)
+	default:
+		kept, start := &e.stamps[row], len(buf)
+		buf = e.appendTime(append(buf, ",["...), t)
+		kept.time, kept.size = t, uint8(copy(kept.text[:], buf[start:]))
 	}
 	for i := range s.Columns {
 		c := &s.Columns[i]
@@ -117,7 +142,7 @@ func (e *jsonEncoder) row(s span, row int) {
 			buf = append(buf, "null"...)
 		}
 	}
-	e.buf = append(buf, ']')
+	return append(buf, ']')
 }
 
 func (e *jsonEncoder) appendTime(buf []byte, t int64) []byte {

@@ -88,7 +88,7 @@ func (e packEncoder) reply(results []result) {
 		e.text("series")
 		e.begin(arrayCodes, len(r.spans))
 		for _, s := range r.spans {
-			e.series(s, r.headers)
+			e.series(s, r.table.Headers)
 		}
 		e.mark(r.partial)
 	}

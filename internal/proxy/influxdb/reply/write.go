@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/series"
 )
 
@@ -13,6 +14,8 @@ type Table struct {
 	// Headers has the name of the time column and then one for each column of the series.
 	Headers []string
 	Series  []series.Series
+	// Prints, for Format.Spelling, spares printing the rows that an earlier reply had.
+	Prints proxy.Prints
 }
 
 // Format is how a client asked for its answer.
@@ -34,10 +37,13 @@ func (f Format) ContentType() string {
 	return "application/json"
 }
 
+// Spelling tells apart the formats in which the JSON of a row differs.
+func (f Format) Spelling() string { return f.Epoch.String() }
+
 // result is a table, or in a chunked reply a part of one.
 type result struct {
 	id      int
-	headers []string
+	table   *Table
 	spans   []span
 	partial bool
 }
@@ -68,6 +74,15 @@ func (o *output) flush() {
 	o.buf = o.buf[:0]
 }
 
+// copy adds text that never changes.
+func (o *output) copy(text []byte) {
+	if len(text) < proxy.WorthSharing {
+		o.buf = append(o.buf, text...)
+	} else if o.flush(); o.err == nil {
+		o.err = proxy.WriteShared(o.to, text)
+	}
+}
+
 // next makes room for another row, and reports whether it is worth writing.
 func (o *output) next() bool {
 	if len(o.buf) >= blockBytes {
@@ -88,8 +103,8 @@ func (f Format) Write(w io.Writer, tables []Table) error {
 	if f.Chunk == 0 {
 		encode(f.whole(tables))
 	} else {
-		for id, table := range tables {
-			f.inChunks(id, table, encode)
+		for id := range tables {
+			f.inChunks(id, &tables[id], encode)
 		}
 	}
 	o.flush()
@@ -99,7 +114,7 @@ func (f Format) Write(w io.Writer, tables []Table) error {
 func (f Format) whole(tables []Table) []result {
 	results := make([]result, len(tables))
 	for id, table := range tables {
-		results[id] = result{id: id, headers: table.Headers}
+		results[id] = result{id: id, table: &tables[id]}
 		for i := range table.Series {
 			s := &table.Series[i]
 			results[id].spans = append(results[id].spans, span{s, 0, s.Len(), f.MarkLong && s.Len() > DefaultChunk})
@@ -108,7 +123,7 @@ func (f Format) whole(tables []Table) []result {
 	return results
 }
 
-func (f Format) inChunks(id int, table Table, encode func([]result)) {
+func (f Format) inChunks(id int, table *Table, encode func([]result)) {
 	if len(table.Series) == 0 {
 		encode([]result{{id: id}})
 	}
@@ -117,7 +132,7 @@ func (f Format) inChunks(id int, table Table, encode func([]result)) {
 		for from := 0; from < s.Len(); {
 			to := from + min(f.Chunk, s.Len()-from)
 			more := to < s.Len()
-			encode([]result{{id, table.Headers, []span{{s, from, to, more}}, more || i < len(table.Series)-1}})
+			encode([]result{{id, table, []span{{s, from, to, more}}, more || i < len(table.Series)-1}})
 			from = to
 		}
 	}
