@@ -1,6 +1,8 @@
 package querykey
 
 import (
+	"strings"
+
 	"github.com/influxdata/influxql"
 )
 
@@ -13,18 +15,20 @@ func Format(stmt *influxql.SelectStatement) string {
 
 // FormatExpr is Format for one expression.
 func FormatExpr(e influxql.Expr) string {
-	return grouped(e).String()
+	var text strings.Builder
+	writeExpr(&text, e, 0)
+	return text.String()
 }
 
 func faithful(stmt *influxql.SelectStatement) *influxql.SelectStatement {
 	out := *stmt
-	out.Condition = grouped(stmt.Condition)
+	out.Condition = spell(stmt.Condition)
 	out.Fields, out.Dimensions, out.Sources = nil, nil, nil
 	for _, f := range stmt.Fields {
-		out.Fields = append(out.Fields, &influxql.Field{Expr: grouped(f.Expr), Alias: f.Alias})
+		out.Fields = append(out.Fields, &influxql.Field{Expr: spell(f.Expr), Alias: f.Alias})
 	}
 	for _, d := range stmt.Dimensions {
-		out.Dimensions = append(out.Dimensions, &influxql.Dimension{Expr: grouped(d.Expr)})
+		out.Dimensions = append(out.Dimensions, &influxql.Dimension{Expr: spell(d.Expr)})
 	}
 	for _, source := range stmt.Sources {
 		if sub, ok := source.(*influxql.SubQuery); ok {
@@ -38,32 +42,53 @@ func faithful(stmt *influxql.SelectStatement) *influxql.SelectStatement {
 	return &out
 }
 
-// grouped returns a copy of e with parentheses wherever precedence alone would give another tree.
-func grouped(e influxql.Expr) influxql.Expr {
+// spelled is an expression that prints as FormatExpr has it.
+type spelled struct{ influxql.Expr }
+
+func (s spelled) String() string { return FormatExpr(s.Expr) }
+
+func spell(e influxql.Expr) influxql.Expr {
+	if e == nil {
+		return nil
+	}
+	return spelled{e}
+}
+
+// writeExpr puts e in parentheses if its operator binds less tightly than precedence. Unlike the
+// parser's own String, it does not copy a chain of operators anew for each link.
+func writeExpr(text *strings.Builder, e influxql.Expr, precedence int) {
 	switch e := e.(type) {
 	case *influxql.ParenExpr:
-		return &influxql.ParenExpr{Expr: grouped(e.Expr)}
+		writeList(text, e.Expr)
 	case *influxql.Call:
-		call := &influxql.Call{Name: e.Name}
 		if influxql.IdentNeedsQuotes(e.Name) && e.Name != "distinct" {
-			call.Name = influxql.QuoteIdent(e.Name)
+			text.WriteString(influxql.QuoteIdent(e.Name))
+		} else {
+			text.WriteString(e.Name)
 		}
-		for _, arg := range e.Args {
-			call.Args = append(call.Args, grouped(arg))
-		}
-		return call
+		writeList(text, e.Args...)
 	case *influxql.Distinct:
-		return grouped(e.NewCall())
+		writeExpr(text, e.NewCall(), 0)
 	case *influxql.BinaryExpr:
-		return &influxql.BinaryExpr{Op: e.Op, LHS: operand(e.LHS, e.Op.Precedence()), RHS: operand(e.RHS, e.Op.Precedence()+1)}
+		if e.Op.Precedence() < precedence {
+			writeList(text, e)
+			return
+		}
+		writeExpr(text, e.LHS, e.Op.Precedence())
+		text.WriteString(" " + e.Op.String() + " ")
+		writeExpr(text, e.RHS, e.Op.Precedence()+1)
 	default:
-		return e
+		text.WriteString(e.String())
 	}
 }
 
-func operand(e influxql.Expr, precedence int) influxql.Expr {
-	if b, ok := e.(*influxql.BinaryExpr); ok && b.Op.Precedence() < precedence {
-		return &influxql.ParenExpr{Expr: grouped(e)}
+func writeList(text *strings.Builder, items ...influxql.Expr) {
+	text.WriteByte('(')
+	for i, e := range items {
+		if i > 0 {
+			text.WriteString(", ")
+		}
+		writeExpr(text, e, 0)
 	}
-	return grouped(e)
+	text.WriteByte(')')
 }

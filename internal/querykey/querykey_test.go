@@ -2,6 +2,8 @@ package querykey
 
 import (
 	"math"
+	"runtime"
+	"strings"
 	"testing"
 	"time"
 
@@ -68,6 +70,17 @@ func TestOver(t *testing.T) {
 	q := mustParse(t, `SELECT max(a) FROM m WHERE (x = 1 OR y = 1) AND time > now() - 1h GROUP BY time(1m) fill(1000000000000000000000.0)`)
 	assert.Equal(t, `SELECT max(a) FROM m WHERE (x = 1 OR y = 1) AND time >= -5 AND time <= 7 GROUP BY time(1m) fill(1000000000000000000000.0)`,
 		q.Over(series.Range{Start: -5, End: 7}))
+}
+
+func TestALongChainIsNotCopiedForEachLink(t *testing.T) {
+	text := "SELECT a FROM m WHERE host = 'h'" + strings.Repeat(" OR host = 'h'", 3000)
+	q := mustParse(t, text)
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	got := Format(q.rest)
+	runtime.ReadMemStats(&after)
+	assert.Len(t, got, len(text))
+	assert.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(100*len(text)))
 }
 
 func TestRefusals(t *testing.T) {
