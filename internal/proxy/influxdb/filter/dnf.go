@@ -8,9 +8,12 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// maxClauses caps a normal form, which can be exponential in its condition.
-// Past it, conditions are compared by their text alone.
-const maxClauses = 256
+// These cap a normal form, which can be exponential in its condition, and takes the
+// square of its atoms to make. Past them, conditions are compared by their text alone.
+const (
+	maxClauses = 256
+	maxAtoms   = 1024
+)
 
 // clause holds when all of its atoms do.
 type clause []atom
@@ -50,12 +53,13 @@ func excludes(a, b atom) bool {
 
 func (d dnf) and(o dnf) (dnf, bool) {
 	var out dnf
+	atoms := 0
 	for _, a := range d {
 		for _, b := range o {
 			if c, ok := a.and(b); ok {
-				out = append(out, c)
+				out, atoms = append(out, c), atoms+len(c)
 			}
-			if len(out) > maxClauses {
+			if len(out) > maxClauses || atoms > maxAtoms {
 				return nil, false
 			}
 		}

@@ -37,12 +37,15 @@ type term struct {
 
 func (f *Filter) add(t term) {
 	t.text = querykey.FormatExpr(t.expr)
-	at, found := slices.BinarySearchFunc(f.terms, t, func(a, b term) int { return strings.Compare(a.text, b.text) })
-	if found {
+	if at, found := f.find(t); found {
 		f.terms[at].assumed = slices.Concat(f.terms[at].assumed, t.assumed)
 	} else {
 		f.terms = slices.Insert(f.terms, at, t)
 	}
+}
+
+func (f Filter) find(t term) (at int, found bool) {
+	return slices.BinarySearchFunc(f.terms, t, func(a, b term) int { return strings.Compare(a.text, b.text) })
 }
 
 func (f Filter) where(keep func(term) bool) Filter {
@@ -97,30 +100,36 @@ func (f Filter) Partition(tags, fields []string) (local, rest Filter) {
 	return f.where(isLocal), f.where(func(t term) bool { return !isLocal(t) })
 }
 
-// normal returns the normal form of the terms on one subject. Terms that would take it
-// past the cap are left out, so the form may select more than f; whole is false then.
+// normal returns the normal form of the terms on one subject. It stops at a term that would
+// take it past the cap, so the form may select more than f; whole is false then.
 func (f Filter) normal(s subject) (form dnf, whole bool) {
-	form, whole = always(), true
+	form = always()
 	for _, t := range f.terms {
 		if t.subject != s {
 			continue
 		}
-		if joined, ok := form.and(t.form); ok {
-			form = joined
-		} else {
-			whole = false
+		joined, ok := form.and(t.form)
+		if !ok {
+			return form, false
 		}
+		form = joined
 	}
-	return form, whole
+	return form, true
 }
 
 // Beyond returns the terms of g that f does not certainly imply. It is empty if g selects all that f does.
 func (f Filter) Beyond(g Filter) Filter {
+	g = g.where(func(t term) bool {
+		_, shared := f.find(t)
+		return !shared
+	})
+	if g.IsEmpty() {
+		return g
+	}
 	tags, _ := f.normal(onTags)
 	fields, _ := f.normal(onFields)
 	return g.where(func(t term) bool {
-		return !slices.ContainsFunc(f.terms, func(own term) bool { return own.text == t.text }) &&
-			(t.subject != onTags || !tags.implies(t.form)) && (t.subject != onFields || !fields.implies(t.form))
+		return (t.subject != onTags || !tags.implies(t.form)) && (t.subject != onFields || !fields.implies(t.form))
 	})
 }
 

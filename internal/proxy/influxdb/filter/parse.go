@@ -45,8 +45,9 @@ func parseTerm(e influxql.Expr, names schema.Schema) (term, error) {
 	return term{}, ErrUnsafe
 }
 
+// combine uses a up.
 func combine(op influxql.Token, a, b term) term {
-	t := term{expr: join(op, a.expr, b.expr), names: slices.Concat(a.names, b.names), assumed: slices.Concat(a.assumed, b.assumed)}
+	t := term{expr: join(op, a.expr, b.expr), names: append(a.names, b.names...), assumed: append(a.assumed, b.assumed...)}
 	if a.subject != b.subject || a.subject == opaque {
 		return t
 	}
@@ -92,7 +93,7 @@ func parseComparison(e *influxql.BinaryExpr, names schema.Schema) (term, error) 
 		if a.holds(series.String("")) {
 			plain.Type = influxql.String
 			if ref.Type != influxql.String {
-				t.assumed = t.names
+				t.assumed = []string{a.name}
 			}
 		}
 	case schema.IsNumeric(typ) && isNumber(a.value):
