@@ -67,6 +67,10 @@ func (q *request) prepare(ctx context.Context, sel plan.Select) (*statement, err
 	if err != nil {
 		return nil, err
 	}
+	const columnBytes = 512
+	if err := q.Hold(int64(sel.Width(src.names)) * columnBytes); err != nil {
+		return nil, err
+	}
 	p, err := sel.Plan(src.names)
 	if err != nil {
 		return nil, err

@@ -3,6 +3,7 @@ package influxdb
 import (
 	"context"
 	"slices"
+	"strings"
 
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/internal/proxy/influxdb/reply"
@@ -54,6 +55,11 @@ func (q *request) readCuts(ctx context.Context, cuts []cut) error {
 	}
 	body, err := q.readAside(ctx, a)
 	if err != nil || body == "" {
+		return err
+	}
+	// A series of one row takes many times its text, and has two braces if it has tags.
+	const braceBytes = 512
+	if err := q.Hold(int64(3*len(body) + braceBytes*strings.Count(body, "{"))); err != nil {
 		return err
 	}
 	return parseCuts(cuts, body)

@@ -11,6 +11,9 @@ import (
 // roomForCuts is the rows that splice may add to a series.
 const roomForCuts = 2
 
+// partBytes is what a series, and each of its tags and columns, takes beside its cells on the way to the reply.
+const partBytes = 192
+
 // rowsOf copies a view's columns out of an answer, which may have more.
 func (q *request) rowsOf(answer *proxy.Answer, view plan.View) (series.Frame, error) {
 	// The copy, and the series that it is being made from.
@@ -21,6 +24,9 @@ func (q *request) rowsOf(answer *proxy.Answer, view plan.View) (series.Frame, er
 	err := answer.Each(func(s *series.Series) error {
 		if !view.Fits(s) {
 			return bypassUnexpected
+		}
+		if err := q.Hold(int64(1+len(s.Tags)+len(view.Columns)) * partBytes); err != nil {
+			return err
 		}
 		out := series.Series{Name: s.Name, Tags: s.Tags, Times: withRoom(s.Times), Columns: make([]series.Column, len(view.Columns))}
 		for i, c := range view.Columns {

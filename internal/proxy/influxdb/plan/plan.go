@@ -64,6 +64,22 @@ func (s Select) Plan(names schema.Schema) (*Plan, error) {
 	return p, nil
 }
 
+// Width returns how many columns Plan may have to make.
+func (s Select) Width(names schema.Schema) int {
+	width := len(s.stmt.Fields)
+	for _, f := range s.stmt.Fields {
+		if wildcardOf(f) != nil {
+			width += len(names)
+		}
+	}
+	for _, d := range s.stmt.Dimensions {
+		if isWildcard(d.Expr) {
+			width += len(names)
+		}
+	}
+	return width
+}
+
 // expand returns the statement without its time column and with its wildcards spelled out.
 func (s Select) expand(names schema.Schema) (*influxql.SelectStatement, error) {
 	stmt := s.stmt.Clone()
