@@ -58,9 +58,9 @@ func (m *metric) parseAggregators(text json.RawMessage) bool {
 				return false
 			}
 			all["sampling"] = marshal(s.period)
-			m.samplings, m.dropsPoints = append(m.samplings, s), true
+			m.samplings = append(m.samplings, s)
 		case onePoint:
-			m.dropsPoints = m.dropsPoints || name == "filter"
+			m.filters = m.filters || name == "filter"
 		default:
 			return false
 		}

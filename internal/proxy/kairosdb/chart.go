@@ -74,7 +74,7 @@ func (c *chart) survey() (err error) {
 			return errReply
 		}
 		switch {
-		case source != c.metric.dropsPoints:
+		case source != c.metric.dropsPoints():
 			// Values that are raw points count themselves, and so agree with sample_size even while new ones arrive.
 		case source && len(s.Columns) > 0:
 			for _, n := range s.Columns[0].Bits {

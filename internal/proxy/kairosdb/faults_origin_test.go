@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"net/http/httptest"
+	"regexp"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -42,6 +43,21 @@ func (w *world) tamper(fn func(request []byte, reply *httptest.ResponseRecorder)
 		rw.WriteHeader(reply.Code)
 		_, _ = rw.Write(reply.Body.Bytes())
 	})
+}
+
+// KairosDB's source after 1.3.0 leaves out a result that has no values, but still counts its raw points.
+func TestAResultThatAFilterEmptiesMayBeLeftOut(t *testing.T) {
+	w := newWorld(t)
+	w.put("cpu", `{"host":"a"}`, pair(t0, "1"), pair(t0+hour, "1"))
+	w.put("cpu", `{"host":"b"}`, pair(t0, "9"), pair(t0+hour, "9"))
+	empty := regexp.MustCompile(`,\{"name":"[^"]*","group_by":[^v]*"tags":\{"host":\["b"\]\},"values":\[\]\}`)
+	w.tamper(func(_ []byte, reply *httptest.ResponseRecorder) {
+		reply.Body = bytes.NewBuffer(empty.ReplaceAll(reply.Body.Bytes(), nil))
+	})
+	query := over(t0, t0+hour, aggregated(byHost, `{"name":"filter","filter_op":"gt","threshold":5}`))
+	want := w.post(w.relay.URL+queryPath, query)
+	require.NotContains(t, string(want.Body), `"b"`)
+	proxytest.RequireSame(t, want, w.ask(query), query)
 }
 
 func TestLateFutureAndBackfilledPoints(t *testing.T) {

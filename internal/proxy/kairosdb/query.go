@@ -70,9 +70,12 @@ type metric struct {
 
 	// samplings has those of the range aggregators, in order.
 	samplings []sampling
-	// dropsPoints is set when the values of a reply do not stand one for one for raw points.
-	dropsPoints bool
+	// filters is set when an aggregator may leave a result without values.
+	filters bool
 }
+
+// dropsPoints reports whether the values of a reply do not stand one for one for raw points.
+func (m *metric) dropsPoints() bool { return m.filters || len(m.samplings) > 0 }
 
 type tagGroup struct {
 	Name string   `json:"name"`

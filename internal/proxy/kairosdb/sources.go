@@ -11,7 +11,7 @@ import (
 // addSources finds out which series have points where. The reply may show that itself; if not, the origin is asked.
 func (p *piece) addSources(ctx context.Context, main reply) error {
 	buckets := p.grid.cover(p.span)
-	if p.grid.sure && buckets == p.grid.bucket(p.span.Start) && len(p.metric.samplings) > 0 {
+	if p.grid.sure && buckets == p.grid.bucket(p.span.Start) && len(p.metric.samplings) > 0 && !p.metric.filters {
 		// One bucket is never trimmed, so the reply's own tags and count hold for every use.
 		for i := range main.results {
 			count := series.Column{Name: "count"}
@@ -66,8 +66,8 @@ func (p *piece) tellingTags(main reply) []string {
 
 // hasSingleSources reports whether each value is a raw point, and the points of each result all have its tags.
 func (p *piece) hasSingleSources(ctx context.Context, main reply, census metric) (bool, error) {
-	if p.metric.dropsPoints || p.metric.ExcludeTags {
-		return !p.metric.dropsPoints, nil
+	if p.metric.dropsPoints() || p.metric.ExcludeTags {
+		return !p.metric.dropsPoints(), nil
 	}
 	doubt := false
 	for _, r := range main.results {
@@ -121,6 +121,10 @@ func (p *piece) takeCensus(ctx context.Context, census metric) error {
 		}
 		if !p.holds(r.times) || slices.ContainsFunc(r.times, func(t int64) bool { return p.grid.bucket(t).Start != t }) {
 			return errGrid
+		}
+		// After 1.3.0 KairosDB leaves out a result that has no values, so its raw points would not be counted.
+		if _, listed := p.headings[p.nameOf(r)]; !listed && p.metric.filters {
+			return errReply
 		}
 		if r.values.Name = "count"; counted {
 			p.addSource(r, r.times, r.values)
