@@ -66,7 +66,7 @@ func (r *Request) Ask(ctx context.Context, call Call) (*Reply, error) {
 	}
 	noStore := hasDirective(reply.Header, "no-store")
 	if e == nil {
-		r.note(Outcome{Fetched: true}, body.size)
+		r.note(provenance{fetched: true}, body.size)
 		r.adopt(replayable(reply.Header), noStore)
 		err = r.Hold(body.size * parseFactor)
 	} else {

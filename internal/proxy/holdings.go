@@ -73,7 +73,7 @@ func (h *holdings) derive(ctx context.Context, pl *plan) ([]series.Range, error)
 }
 
 // load reads the rows into a. What the store can no longer deliver stays missing.
-func (h *holdings) load(ctx context.Context, a *Answer) (took Outcome, err error) {
+func (h *holdings) load(ctx context.Context, a *Answer) (took provenance, err error) {
 	var runs []run
 	for _, rd := range h.stored {
 		more, err := rd.load(ctx)
@@ -84,11 +84,11 @@ func (h *holdings) load(ctx context.Context, a *Answer) (took Outcome, err error
 	}
 	h.close()
 	for _, part := range append(runs, h.live...) {
-		took.Cached = a.take(part) || took.Cached
+		took.cached = a.take(part) || took.cached
 	}
 	for _, part := range h.derived {
 		if a.take(part.run) {
-			took.Cached, took.Derived = took.Cached || !part.read, true
+			took.cached, took.derived = took.cached || !part.read, true
 		}
 	}
 	return took, nil

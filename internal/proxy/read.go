@@ -122,7 +122,7 @@ func (r *Request) fill(ctx context.Context, pl *plan, a *Answer, refetch bool) e
 	// The cache is read while the origin works.
 	took, err := found.load(ctx, a)
 	if err == nil {
-		took.Cached = took.Cached && (!pl.Aside || took.Derived)
+		took.cached = took.cached && (!pl.Aside || took.derived)
 		r.note(took, 0)
 		err = r.await(ctx, pl, a, flights, own)
 	}
@@ -155,9 +155,9 @@ func (r *Request) await(ctx context.Context, pl *plan, a *Answer, flights []*fli
 			}
 		}
 		if f == own {
-			r.note(Outcome{Fetched: true}, f.drawn)
+			r.note(provenance{fetched: true}, f.drawn)
 		} else {
-			r.note(Outcome{Fetched: true, Collapsed: true}, 0)
+			r.note(provenance{fetched: true, collapsed: true}, 0)
 		}
 		r.adopt(nil, f.noStore)
 	}

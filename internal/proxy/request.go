@@ -42,14 +42,14 @@ type Request struct {
 
 	answered atomic.Int64 // the size of the answers that were read
 
-	mu       sync.Mutex // guards what follows
-	outcome  Outcome
-	id       string
-	noStore  bool
-	drawn    int64       // bytes from the origin
-	replayed http.Header // see grant
-	cleanups []func()
-	held     int64
+	mu         sync.Mutex // guards what follows
+	provenance provenance
+	id         string
+	noStore    bool
+	drawn      int64       // bytes from the origin
+	replayed   http.Header // see grant
+	cleanups   []func()
+	held       int64
 }
 
 func (p *Proxy) newRequest(w http.ResponseWriter, in *http.Request) *Request {

@@ -12,77 +12,6 @@ import (
 	"github.com/klauspost/compress/gzip"
 )
 
-const (
-	outcomeHit     = "hit"
-	outcomePartial = "partial"
-	outcomeMiss    = "miss"
-	outcomeBypass  = "bypass"
-)
-
-// Outcome says where the parts of a reply have come from so far.
-type Outcome struct {
-	// Collapsed is set when another request's fetch was waited for.
-	Cached, Derived, Fetched, Collapsed bool
-}
-
-// Outcome returns what Cache-Status will be made from.
-func (r *Request) Outcome() Outcome {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.outcome
-}
-
-func (r *Request) note(o Outcome, drawn int64) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	was := r.outcome
-	r.outcome = Outcome{was.Cached || o.Cached, was.Derived || o.Derived, was.Fetched || o.Fetched, was.Collapsed || o.Collapsed}
-	r.drawn += drawn
-}
-
-// setStatus writes the Cache-Status header of RFC 9211 and counts the reply.
-func (r *Request) setStatus(outcome, detail string) {
-	if r.onStatus != nil {
-		r.onStatus(outcome)
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	value := "TSCache; fwd=" + outcome
-	if outcome == outcomeHit {
-		value = "TSCache; hit"
-	}
-	if outcome != outcomeBypass && r.outcome.Collapsed {
-		value += "; collapsed"
-	}
-	if detail != "" {
-		value += "; detail=" + strconv.QuoteToASCII(detail)
-	}
-	if r.id != "" {
-		value += `; key="` + r.id + `"`
-	}
-	r.status = outcome
-	r.w.Header().Set("Cache-Status", value)
-	r.proxy.counters.count(outcome, detail, r)
-}
-
-// setOutcome sets the status of a reply that was read through the cache.
-func (r *Request) setOutcome() {
-	o, detail := r.Outcome(), ""
-	if o.Derived {
-		detail = "derived"
-	} else if r.refetch {
-		detail = "no-cache"
-	}
-	switch {
-	case !o.Fetched:
-		r.setStatus(outcomeHit, detail)
-	case o.Cached:
-		r.setStatus(outcomePartial, detail)
-	default:
-		r.setStatus(outcomeMiss, detail)
-	}
-}
-
 // Header returns the headers of the reply, to which a kind may add before it answers in any way.
 func (r *Request) Header() http.Header { return r.w.Header() }
 
@@ -123,7 +52,7 @@ func (r *Request) awaitTurn() {
 
 // Relay passes on a reply of the origin.
 func (r *Request) Relay(reply *Reply) {
-	r.note(Outcome{Fetched: true}, 0)
+	r.note(provenance{fetched: true}, 0)
 	r.setStatus(outcomeMiss, "not-stored")
 	r.send(reply)
 }
@@ -201,7 +130,7 @@ func (b *bodyWriter) count() {
 	r.proxy.counters.served.Add(uint64(b.size))
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.outcome.Cached || r.outcome.Collapsed {
+	if r.provenance.cached || r.provenance.collapsed {
 		r.proxy.counters.saved.Add(uint64(max(b.size-r.drawn, 0)))
 	}
 }

@@ -70,10 +70,10 @@ func (c *counters) count(outcome, detail string, r *Request) {
 		c.bypasses[detail]++
 		return
 	}
-	if r.outcome.Derived {
+	if r.provenance.derived {
 		c.derived.Add(1)
 	}
-	if r.outcome.Collapsed {
+	if r.provenance.collapsed {
 		c.collapsed.Add(1)
 	}
 }

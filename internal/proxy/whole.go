@@ -44,7 +44,7 @@ func (r *Request) Whole(w Whole) {
 		return
 	}
 	if kept := r.freshWhole(pl); kept != nil {
-		r.note(Outcome{Cached: true}, 0)
+		r.note(provenance{cached: true}, 0)
 		r.setStatus(outcomeHit, string(reason))
 		r.send(kept)
 		return
@@ -116,7 +116,7 @@ func (r *Request) fetchWhole(pl *plan, call Call, fit func(*Reply) bool) (*Reply
 		if res.Err != nil {
 			return nil, res.Err
 		}
-		r.note(Outcome{Fetched: true, Collapsed: !led}, 0)
+		r.note(provenance{fetched: true, collapsed: !led}, 0)
 		return res.Val.(*Reply), nil
 	case <-r.Context().Done():
 		return nil, r.Context().Err()

@@ -11,8 +11,8 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-// ErrUnsafe is the error for a condition that may select other rows in a part of a range than in the whole.
-var ErrUnsafe = errors.New("the condition is not known to mean the same in every shard")
+// errUnsafe is the error for a condition that may select other rows in a part of a range than in the whole.
+var errUnsafe = errors.New("the condition is not known to mean the same in every shard")
 
 // New reads a condition that says nothing about time.
 func New(cond influxql.Expr, names schema.Schema) (Filter, error) {
@@ -38,11 +38,11 @@ func parseTerm(e influxql.Expr, names schema.Schema) (term, error) {
 		a, errA := parseTerm(e.LHS, names)
 		b, errB := parseTerm(e.RHS, names)
 		if errA != nil || errB != nil {
-			return term{}, ErrUnsafe
+			return term{}, errUnsafe
 		}
 		return combine(e.Op, a, b), nil
 	}
-	return term{}, ErrUnsafe
+	return term{}, errUnsafe
 }
 
 // combine uses a up.
@@ -63,7 +63,7 @@ func combine(op influxql.Token, a, b term) term {
 
 func parseComparison(e *influxql.BinaryExpr, names schema.Schema) (term, error) {
 	if !isComparison(e.Op) {
-		return term{}, ErrUnsafe
+		return term{}, errUnsafe
 	}
 	ref, isRef := e.LHS.(*influxql.VarRef)
 	a, isAtom := newAtom(e.Op, e.RHS)
@@ -71,11 +71,11 @@ func parseComparison(e *influxql.BinaryExpr, names schema.Schema) (term, error) 
 		if isArithmetic(e.LHS, names) && isArithmetic(e.RHS, names) && len(influxql.ExprNames(e)) > 0 {
 			return term{expr: e}, nil
 		}
-		return term{}, ErrUnsafe
+		return term{}, errUnsafe
 	}
 	typ, ok := names.Resolve(ref)
 	if !ok {
-		return term{}, ErrUnsafe
+		return term{}, errUnsafe
 	}
 	a.name = ref.Val
 	plain := &influxql.VarRef{Val: ref.Val}
@@ -99,7 +99,7 @@ func parseComparison(e *influxql.BinaryExpr, names schema.Schema) (term, error) 
 	case schema.IsNumeric(typ) && isNumber(a.value):
 	case typ == influxql.Boolean && isEquality && a.value.Kind() == series.KindBool:
 	default:
-		return term{}, ErrUnsafe
+		return term{}, errUnsafe
 	}
 	return t, nil
 }

@@ -20,8 +20,8 @@ import (
 const DefaultChunk = 10000
 
 var (
-	// ErrShape is the error for a body that is not a reply as InfluxDB writes them.
-	ErrShape = errors.New("not the expected shape of reply")
+	// errShape is the error for a body that is not a reply as InfluxDB writes them.
+	errShape = errors.New("not the expected shape of reply")
 	// ErrType is the error for a cell that is not of its column's type.
 	ErrType = errors.New("a cell is not of its column's type")
 )
@@ -53,7 +53,7 @@ func Decode(body []byte) ([]Result, error) {
 	decoder := json.NewDecoder(bytes.NewReader(body))
 	decoder.DisallowUnknownFields()
 	if decoder.Decode(&reply) != nil || len(reply.Results) == 0 || len(bytes.TrimSpace(body[decoder.InputOffset():])) > 0 {
-		return nil, ErrShape
+		return nil, errShape
 	}
 	return reply.Results, nil
 }
@@ -81,12 +81,12 @@ func (*skipped) UnmarshalJSON([]byte) error { return nil }
 func (s *Series) Texts() ([][]string, error) {
 	var rows [][]json.RawMessage
 	if json.Unmarshal(s.Values, &rows) != nil {
-		return nil, ErrShape
+		return nil, errShape
 	}
 	texts := make([][]string, len(rows))
 	for i, row := range rows {
 		if len(row) != len(s.Columns) {
-			return nil, ErrShape
+			return nil, errShape
 		}
 		for _, cell := range row {
 			var text string
@@ -108,20 +108,20 @@ func (s *Series) Parse(names []string, types []influxql.DataType) (series.Series
 	out := series.New(s.Name, tags, names...)
 	in := scanner{rest: s.Values}
 	if len(s.Columns) != len(names)+1 || !s.isIntact() || !in.skip('[') {
-		return out, ErrShape
+		return out, errShape
 	}
 	for more := !in.skip(']'); more; more = in.skip(',') {
 		if !in.skip('[') {
-			return out, ErrShape
+			return out, errShape
 		}
 		t, err := strconv.ParseInt(string(in.scalar()), 10, 64)
 		if err != nil {
-			return out, ErrShape
+			return out, errShape
 		}
 		out.Times = append(out.Times, t)
 		for i, typ := range types {
 			if !in.skip(',') {
-				return out, ErrShape
+				return out, errShape
 			}
 			v, err := parseCell(in.scalar(), typ)
 			if err != nil {
@@ -130,7 +130,7 @@ func (s *Series) Parse(names []string, types []influxql.DataType) (series.Series
 			out.Columns[i].Append(v)
 		}
 		if !in.skip(']') {
-			return out, ErrShape
+			return out, errShape
 		}
 	}
 	return out, nil
@@ -149,7 +149,7 @@ func (s *Series) isIntact() bool {
 func parseCell(text []byte, typ influxql.DataType) (series.Value, error) {
 	switch {
 	case len(text) == 0:
-		return series.Value{}, ErrShape
+		return series.Value{}, errShape
 	case text[0] == 'n':
 		return series.Value{}, nil
 	case typ == influxql.Float:
@@ -175,7 +175,7 @@ func parseString(quoted []byte) (series.Value, error) {
 	var text string
 	// Bytes that are not UTF-8 are printed as this escape, so what they were is lost.
 	if bytes.Contains(quoted, []byte(`\ufffd`)) || json.Unmarshal(quoted, &text) != nil {
-		return series.Value{}, ErrShape
+		return series.Value{}, errShape
 	}
 	return series.String(text), nil
 }

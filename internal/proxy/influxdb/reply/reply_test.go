@@ -56,12 +56,12 @@ func TestWhatDoesNotFitIsRefused(t *testing.T) {
 		{"9007199254740993", "1.5"}: ErrType,
 		{"true", "1"}:               ErrType,
 		{"-0", `"0"`}:               ErrType,
-		{",true", ""}:               ErrShape,
-		{",true", ",true,1"}:        ErrShape,
-		{"true", "[true]"}:          ErrShape,
-		{"[-1", `["1970-01-01"`}:    ErrShape,
-		{"Å", `\ufffd`}:             ErrShape,
-		{"\n", "{}"}:                ErrShape,
+		{",true", ""}:               errShape,
+		{",true", ",true,1"}:        errShape,
+		{"true", "[true]"}:          errShape,
+		{"[-1", `["1970-01-01"`}:    errShape,
+		{"Å", `\ufffd`}:             errShape,
+		{"\n", "{}"}:                errShape,
 	} {
 		_, err := rewrite(bytes.Replace([]byte(sample), []byte(edit[0]), []byte(edit[1]), 1))
 		assert.ErrorIs(t, err, want, edit)

@@ -14,11 +14,11 @@ import (
 	"github.com/influxdata/influxql"
 )
 
-// Unclear is the type of a name whose meaning depends on the shards that a
+// unclear is the type of a name whose meaning depends on the shards that a
 // query touches: a field of two types, or a name that is both tag and field.
 // Types that the proxy does not compute with are unclear too, and so is a name
 // with bytes that are not UTF-8, which JSON replaces and no statement can spell.
-const Unclear influxql.DataType = -1
+const unclear influxql.DataType = -1
 
 // Schema maps the names in the measurements of one FROM clause, over all time,
 // to their types. A tag has the type influxql.Tag.
@@ -29,7 +29,7 @@ func (s Schema) Add(name, typeName string) {
 	typ := influxql.DataTypeFromString(typeName)
 	known := IsNumeric(typ) || typ == influxql.String || typ == influxql.Boolean || typ == influxql.Tag
 	if old, seen := s[name]; !known || seen && old != typ || strings.ContainsRune(name, utf8.RuneError) {
-		typ = Unclear
+		typ = unclear
 	}
 	s[name] = typ
 }
@@ -39,8 +39,8 @@ func (s Schema) Add(name, typeName string) {
 func (s Schema) Resolve(ref *influxql.VarRef) (influxql.DataType, bool) {
 	typ := s[ref.Val]
 	switch {
-	case typ == Unclear || isSystemName(ref.Val):
-		return Unclear, false
+	case typ == unclear || isSystemName(ref.Val):
+		return unclear, false
 	case ref.Type == influxql.Unknown || ref.Type == typ:
 		return typ, true
 	case ref.Type == influxql.AnyField:
@@ -79,7 +79,7 @@ func (s Schema) FieldDimensions(*influxql.Measurement) (map[string]influxql.Data
 	fields, tags := map[string]influxql.DataType{}, map[string]struct{}{}
 	for name, typ := range s {
 		switch typ {
-		case Unclear:
+		case unclear:
 			return nil, nil, fmt.Errorf("the type of %q depends on the shard", name)
 		case influxql.Tag:
 			tags[name] = struct{}{}
