@@ -159,13 +159,14 @@ func (r *Reader) tryRun(run []miss, buf []byte, o Options) error {
 	if err := r.dev.ReadAt(buf, r.geometry.Offset(addr.ID)+int64(first)*slab.BlockSize); err != nil {
 		return err
 	}
+	keep := !o.Once && r.admits(keyOf(addr.Generation, first))
 	for i, m := range run {
 		block := buf[(m.block-first)*slab.BlockSize:][:slab.BlockSize]
 		if i == 0 || m.block != run[i-1].block {
 			if !slab.Verify(block, addr.Generation, m.block) {
 				return &ChecksumError{addr, m.block}
 			}
-			if !o.Once {
+			if keep {
 				r.put(keyOf(addr.Generation, m.block), block)
 			}
 		}

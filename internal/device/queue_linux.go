@@ -2,6 +2,8 @@ package device
 
 import (
 	"os"
+	"runtime"
+	"sync"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -34,11 +36,15 @@ type queue struct {
 	free       chan *request
 	requests   [queueDepth]request
 	reaped     chan struct{}
+
+	// mu guards gathered: the reads that the first of them has yet to submit.
+	mu       sync.Mutex
+	gathered []*iocb
 }
 
 type request struct {
 	iocb   iocb
-	list   *iocb
+	batch  []*iocb // scratch, for when it is the first
 	buf    []byte
 	result chan int64
 }
@@ -57,7 +63,7 @@ func newQueue(fd int) *queue {
 	q.doneFD, q.done = uint32(doneFD), os.NewFile(uintptr(doneFD), "completions")
 	for i := range q.requests {
 		r := &q.requests[i]
-		r.iocb.data, r.list, r.result = uint64(i), &r.iocb, make(chan int64, 1)
+		r.iocb.data, r.result = uint64(i), make(chan int64, 1)
 		q.free <- r
 	}
 	go q.reap()
@@ -83,10 +89,33 @@ func (q *queue) read(p []byte, offset int64) bool {
 		buf: uint64(uintptr(unsafe.Pointer(unsafe.SliceData(p)))), size: uint64(len(p)), offset: offset,
 		rwFlags: unix.RWF_NOWAIT, // so the call never blocks, and may go round the scheduler
 	}
-	if n, _, _ := unix.RawSyscall(unix.SYS_IO_SUBMIT, q.context, 1, uintptr(unsafe.Pointer(&r.list))); n != 1 {
-		return false
+	q.mu.Lock()
+	q.gathered = append(q.gathered, &r.iocb)
+	first := len(q.gathered) == 1
+	q.mu.Unlock()
+	if first {
+		q.submit(r)
 	}
 	return <-r.result == int64(len(p))
+}
+
+// submit starts the gathered reads. Waking the device costs as much as starting a read, so
+// while it is busy anyway the goroutines that are ready to run get their turn to add theirs.
+func (q *queue) submit(first *request) {
+	if len(q.free) < queueDepth-1 {
+		runtime.Gosched()
+	}
+	q.mu.Lock()
+	first.batch, q.gathered = q.gathered, first.batch[:0]
+	q.mu.Unlock()
+	for rest := first.batch; len(rest) > 0; {
+		n, _, errno := unix.RawSyscall(unix.SYS_IO_SUBMIT, q.context, uintptr(len(rest)), uintptr(unsafe.Pointer(&rest[0])))
+		if errno != 0 || n == 0 { // the first was refused
+			q.requests[rest[0].data].result <- -1
+			n = 1
+		}
+		rest = rest[n:]
+	}
 }
 
 // reap wakes readers until the eventfd is closed. The poller reports every signal, so the eventfd itself is never read.
