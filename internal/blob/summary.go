@@ -43,9 +43,12 @@ func Fingerprint(f series.Frame) Prints {
 func sample(s *series.Series, h, seed uint64) uint64 {
 	row, lowest := 0, uint64(math.MaxUint64)
 	odd := mix(seed, 0) | 1
-	for i, t := range s.Times {
-		if rank := uint64(t+1) * odd; rank < lowest {
-			row, lowest = i, rank
+	for i := 0; i < len(s.Times); i++ {
+		for i < len(s.Times) && uint64(s.Times[i]+1)*odd >= lowest { // a branch, which is rarely wrong, beats a conditional move
+			i++
+		}
+		if i < len(s.Times) {
+			row, lowest = i, uint64(s.Times[i]+1)*odd
 		}
 	}
 	var col *series.Column

@@ -6,10 +6,12 @@ import (
 	"compress/zlib"
 	"fmt"
 	"io"
+	"math"
 	"math/rand/v2"
 	"runtime"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/require"
 
@@ -85,12 +87,21 @@ func TestShortWayAgreesWithTheLong(t *testing.T) {
 	for range 4000 {
 		width := []int{1, 2, 4, 70}[rng.IntN(4)]
 		separator := []string{",", ", "}[rng.IntN(2)]
-		row := func(int) string {
+		style, start := rng.IntN(4), int64(math.Pow10(rng.IntN(19)))-2
+		row := func(n int) string {
 			return "[" + repeat(width, func(i int) string {
+				switch {
+				case i == 0 && style == 3:
+					return time.Unix(0, start*int64(n)).UTC().Format(`"` + time.RFC3339Nano + `"`)
+				case i == 0 && style > 0:
+					return fmt.Sprint(start + int64(n))
+				case style > 1 && rng.IntN(2) == 0:
+					return []string{fmt.Sprint(anyFloat(rng)), fmt.Sprint(anyInt(rng)), "1e999", "null"}[rng.IntN(41)/20+rng.IntN(41)/40]
+				}
 				return fmt.Sprint(rng.Uint64() >> (64 - rng.IntN(24+40/(1+40*i)) - 1))
 			}) + "]"
 		}
-		value := []byte(strings.ReplaceAll(repeat(3, row), ",", separator))
+		value := []byte(strings.ReplaceAll(repeat(5, row), ",", separator))
 		if rng.IntN(2) == 0 {
 			const noise = "0019 ,[].-e:/\x80\xb1\xff"
 			value[rng.IntN(len(value))] = noise[rng.IntN(len(noise))]

@@ -1,8 +1,11 @@
 package codec
 
 import (
+	"bytes"
 	"math"
 	"math/bits"
+
+	"github.com/tscache/tscache/series"
 )
 
 // window is a stretch of input in which a word can be read at any one-byte index, with no check of bounds.
@@ -18,11 +21,11 @@ var leastOf = [...]uint32{math.MaxUint32, 0, 10, 100, 1e3, 1e4, 1e5, 1e6, math.M
 // the first row that is anything else, and returns that row and its position.
 func (t *table) integerRows(data []byte, pos, row int) (int, int) {
 	const longestCell = len(", 1234567")
-	times, cells := t.Times, t.bits
+	times, cells, length := t.Times, t.bits, timeLength{}
 	for ; row < len(times) && pos+len(window{}) <= len(data); row++ {
 		start := pos
 		w := (*window)(data[start : start+len(window{})])
-		v, p := w.time()
+		v, p := length.read(w)
 		if p == 0 {
 			break
 		}
@@ -66,6 +69,63 @@ func (t *table) integerRows(data []byte, pos, row int) (int, int) {
 	return row, pos
 }
 
+// numberRows is integerRows for any numbers that a cell holds as such, and for times that are dates.
+func (d *Decoder) numberRows(t *table, row int) int {
+	data, length := d.data, timeLength{}
+	for ; row < len(t.Times) && d.pos+len(window{}) <= len(data); row++ {
+		start := d.pos
+		w := (*window)(data[start:])
+		v, p := length.read(w)
+		if p == 0 {
+			v, p = w.date()
+		}
+		t.Times[row], d.pos = v, start+int(p)
+		ok := p > 0
+		for at := row; ok && at < len(t.bits); at += len(t.Times) {
+			if ok = d.pos+2 < len(data) && data[d.pos] == ','; !ok {
+				break
+			}
+			if d.pos++; data[d.pos] == ' ' {
+				d.pos++
+			}
+			if ok = isDigit(data[d.pos]) || data[d.pos] == '-'; ok {
+				t.kinds[at], t.bits[at] = d.number()
+				ok = t.kinds[at] != series.KindJSON
+			}
+		}
+		if d.err != nil {
+			break
+		}
+		if !ok || d.pos+2 > len(data) || data[d.pos] != ']' || data[d.pos+1] != ',' {
+			d.pos = start
+			break
+		}
+		d.pos += 2
+	}
+	return row
+}
+
+// timeLength remembers where the last row's time ended. The next one's mostly ends there too,
+// and to check that is quicker than to find it, since what follows need not wait for the answer.
+type timeLength struct {
+	end uint8 // or 0, unless the time had 9 to 16 digits and no space before its bracket
+}
+
+// read is w.time.
+func (l *timeLength) read(w *window) (int64, uint8) {
+	if end := l.end; end > 0 {
+		high, low := w.word(1), w.word(end-8)
+		if w[0] == '[' && w[1] != '0' && nonDigits(high)|nonDigits(low) == 0 && !isDigit(w[end]) {
+			return int64(digitsValue(high, uint(end-9))*1e8 + digitsValue(low, 8)), end
+		}
+	}
+	v, end := w.time()
+	if l.end = 0; w[0] == '[' && 9 < end && end <= 17 {
+		l.end = end
+	}
+	return v, end
+}
+
 // time reads the bracket and the time that a row starts with. It returns the index after them, or 0.
 func (w *window) time() (int64, uint8) {
 	first := uint8(1)
@@ -88,4 +148,18 @@ func (w *window) time() (int64, uint8) {
 		return 0, 0
 	}
 	return int64(v), p
+}
+
+// date is time for an RFC 3339 string. No date has an escape, so the first quote ends it.
+func (w *window) date() (int64, uint8) {
+	const first, longest = len(`["`), 40
+	n := bytes.IndexByte(w[first:first+longest], '"')
+	if w[0] != '[' || w[1] != '"' || n < 0 {
+		return 0, 0
+	}
+	nanos, problem := parseDate(w[first : first+n])
+	if problem != "" {
+		return 0, 0
+	}
+	return nanos, uint8(first + n + 1)
 }

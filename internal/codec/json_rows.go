@@ -28,7 +28,9 @@ func (d *Decoder) readRows() series.Series {
 		// The short way is tried ever more rarely while it fails.
 		if wait--; row > 0 && wait < 0 && timeAt == 0 {
 			from := row
-			row, d.pos = t.integerRows(d.data, d.pos, row)
+			if row, d.pos = t.integerRows(d.data, d.pos, row); row == from {
+				row = d.numberRows(&t, row)
+			}
 			if pause = min(2*pause, 256); row > from {
 				pause = 1
 			}

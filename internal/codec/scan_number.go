@@ -24,9 +24,12 @@ const (
 func isDigit(c byte) bool { return c-'0' <= 9 }
 
 // leadingDigits returns how many of the eight characters in word, the first in its low byte, are digits before any other.
-func leadingDigits(word uint64) uint {
+func leadingDigits(word uint64) uint { return uint(bits.TrailingZeros64(nonDigits(word))) / 8 }
+
+// nonDigits is zero if all eight characters are digits. Otherwise its lowest bit is in the first that is not.
+func nonDigits(word uint64) uint64 {
 	x := word ^ zeros
-	return uint(bits.TrailingZeros64((x+0x7676767676767676|x)&0x8080808080808080)) / 8
+	return (x + 0x7676767676767676 | x) & 0x8080808080808080
 }
 
 // digitsValue returns the number that the first n characters of word spell, for n from 1 to 8.

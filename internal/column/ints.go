@@ -23,7 +23,7 @@ func (e *Encoder) appendInts(dst []byte, values []uint64) []byte {
 	if runs, ok := appendRuns(dst, values, len(values)/8); ok {
 		return runs
 	}
-	low, high := extremes(values)
+	low, high := extremes(values, nil)
 	width := widthOf(uint64(high - low))
 	if best := packedSize(len(values), width); best > 4 {
 		// Differences cannot be narrower over all the values than over the first few, so most lists stop here.
@@ -45,14 +45,22 @@ func (e *Encoder) appendInts(dst []byte, values []uint64) []byte {
 	return pack(dst, values, uint64(low), width)
 }
 
-func extremes(values []uint64) (low, high int64) {
-	low, high = int64(values[0]), int64(values[0])
-	low2, high2 := low, high // two chains, so that one comparison need not wait for the last
-	for values = values[len(values)%2:]; len(values) >= 2; values = values[2:] {
-		a, b := int64(values[0]), int64(values[1])
-		low, high, low2, high2 = min(low, a), max(high, a), min(low2, b), max(high2, b)
+// extremes returns the least and the greatest of values less those of bases, which is as long or else empty.
+func extremes(values, bases []uint64) (low, high int64) {
+	low, high = math.MaxInt64, math.MinInt64
+	done := 0
+	if vectors && len(values) >= 8 {
+		done = len(values) &^ 7
+		low, high = extremesOfEights(values[:done], bases)
 	}
-	return min(low, low2), max(high, high2)
+	for i := done; i < len(values); i++ {
+		v := int64(values[i])
+		if len(bases) > 0 {
+			v -= int64(bases[i])
+		}
+		low, high = min(low, v), max(high, v)
+	}
+	return low, high
 }
 
 // hasRuns judges from a sample whether most differences repeat the one before.
@@ -74,11 +82,7 @@ type deltas struct {
 }
 
 func surveyDeltas(values []uint64) deltas {
-	low, high := int64(math.MaxInt64), int64(math.MinInt64)
-	for i := 1; i < len(values); i++ {
-		step := int64(values[i] - values[i-1])
-		low, high = min(low, step), max(high, step)
-	}
+	low, high := extremes(values[1:], values[:len(values)-1])
 	unit := commonUnit(values, low)
 	return deltas{low, unit, widthOf(uint64(high-low) / unit)}
 }

@@ -15,3 +15,8 @@ func unpackEights(out []uint64, src *byte, base uint64, width, shift uint)
 //
 //go:noescape
 func countEights(out []uint64, first, step uint64)
+
+// extremesOfEights is extremes for a multiple of eight values.
+//
+//go:noescape
+func extremesOfEights(values, bases []uint64) (low, high int64)

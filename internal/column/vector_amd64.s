@@ -85,3 +85,58 @@ test:
 	JGE  loop
 	VZEROUPPER
 	RET
+
+// LEAST and GREATEST keep in each lane of Y the lesser, or the greater, of it and V. They spoil Y7.
+#define LEAST(V, Y) \
+	VPCMPGTQ  V, Y, Y7; \
+	VBLENDVPD Y7, V, Y, Y
+
+#define GREATEST(V, Y) \
+	VPCMPGTQ  Y, V, Y7; \
+	VBLENDVPD Y7, V, Y, Y
+
+// FOLD brings the extreme of all lanes of Y to its first.
+#define FOLD(KEEP, Y) \
+	VPERMQ $0x4e, Y, Y4; \
+	KEEP(Y4, Y);         \
+	VPERMQ $0xb1, Y, Y4; \
+	KEEP(Y4, Y)
+
+// func extremesOfEights(values, bases []uint64) (low, high int64)
+TEXT ·extremesOfEights(SB), NOSPLIT, $0-64
+	MOVQ values_base+0(FP), SI
+	MOVQ values_len+8(FP), BX
+	MOVQ bases_base+24(FP), DI
+	MOVQ bases_len+32(FP), DX
+	VPCMPEQQ Y0, Y0, Y0
+	VPSLLQ   $63, Y0, Y2 // the greatest so far, in two chains
+	VPSRLQ   $1, Y0, Y0  // and the least
+	VMOVDQA  Y0, Y1
+	VMOVDQA  Y2, Y3
+
+loop:
+	VMOVDQU -64(SI)(BX*8), Y4
+	VMOVDQU -32(SI)(BX*8), Y5
+	TESTQ   DX, DX
+	JEQ     compare
+	VPSUBQ  -64(DI)(BX*8), Y4, Y4
+	VPSUBQ  -32(DI)(BX*8), Y5, Y5
+
+compare:
+	LEAST(Y4, Y0)
+	LEAST(Y5, Y1)
+	GREATEST(Y4, Y2)
+	GREATEST(Y5, Y3)
+	SUBQ $8, BX
+	JGT  loop
+
+	LEAST(Y1, Y0)
+	GREATEST(Y3, Y2)
+	FOLD(LEAST, Y0)
+	FOLD(GREATEST, Y2)
+	VMOVQ X0, AX
+	VMOVQ X2, BX
+	MOVQ  AX, low+48(FP)
+	MOVQ  BX, high+56(FP)
+	VZEROUPPER
+	RET
