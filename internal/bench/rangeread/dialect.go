@@ -19,16 +19,24 @@ type Dialect interface {
 }
 
 // Ranges is TSCache's own way. Values are stored as JSON, and read as JSON or in the binary format.
-type Ranges struct{ Binary bool }
+type Ranges struct {
+	Binary bool
+	// Twins, if not zero, stores under keys of their own, of which those so far apart hold the same series.
+	Twins int
+}
 
-func (Ranges) appendSet(b []byte, key int, s *series.Series, r series.Range) []byte {
+func (d Ranges) appendSet(b []byte, key int, s *series.Series, r series.Range) []byte {
 	// The key as a tag keeps the copies of a series from being stored once.
-	body := fmt.Appendf(nil, `{"series":[{"name":"load","tags":{"key":"%d"},"columns":["time"`, key)
+	prefix, tag := "k", key
+	if d.Twins > 0 {
+		prefix, tag = "twin", -1-key%d.Twins
+	}
+	body := fmt.Appendf(nil, `{"series":[{"name":"load","tags":{"key":"%d"},"columns":["time"`, tag)
 	for c := range s.Columns {
 		body = codec.AppendString(append(body, ','), s.Columns[c].Name)
 	}
 	body = append(appendRows(append(body, `],"values":`...), s), "}]}"...)
-	return fmt.Appendf(b, "set k%d 0 0 %d %d %d\r\n%s\r\n", key, len(body), r.Start, r.End, body)
+	return fmt.Appendf(b, "set %s%d 0 0 %d %d %d\r\n%s\r\n", prefix, key, len(body), r.Start, r.End, body)
 }
 
 func (d Ranges) appendGet(b []byte, key int, r series.Range) ([]byte, int) {

@@ -16,8 +16,8 @@ import (
 
 const (
 	week = 7 * 24 * time.Hour
-	// ChunkLength is the time that one memcached item holds.
-	ChunkLength = 4 * time.Hour
+	// chunkLength is the time that one memcached item holds.
+	chunkLength = 4 * time.Hour
 )
 
 // Plan says what a server is filled with: the first weeks of each source, each under several keys.
@@ -27,7 +27,7 @@ type Plan struct {
 }
 
 // Chunks returns the dialect of memcached.
-func (p Plan) Chunks() Dialect { return chunks(p.Data.Ticks(ChunkLength)) }
+func (p Plan) Chunks() Dialect { return chunks(p.Data.Ticks(chunkLength)) }
 
 // Keys returns the number of keys.
 func (p Plan) Keys() int { return len(p.Data.Sources) * p.Copies }
@@ -44,7 +44,7 @@ func (p Plan) source(key int) *dataset.Source { return p.Data.Sources[key%len(p.
 
 // span returns what is stored of s, in whole chunks.
 func (p Plan) span(s *dataset.Source) series.Range {
-	chunk := p.Data.Ticks(ChunkLength)
+	chunk := p.Data.Ticks(chunkLength)
 	start := dataset.Floor(s.Span.Start, chunk)
 	return series.Range{Start: start, End: min(start+int64(p.Weeks)*p.Data.Ticks(week), dataset.Floor(s.Span.End, chunk)+chunk) - 1}
 }

@@ -62,7 +62,7 @@ func (s *Suite) interference(ctx context.Context) (report.Section, error) {
 	defer server.Close()
 	usual := s.reading(plan, server, rangeread.Ranges{})
 	long := usual
-	long.window = 5 * readWindow
+	usual.window, long.window = 5*usual.window, 25*readWindow
 	var idle, busy samples
 	step := s.Progress.Start("Reading with and without compaction")
 	defer step.End()
@@ -71,11 +71,16 @@ func (s *Suite) interference(ctx context.Context) (report.Section, error) {
 		if _, err := plan.Fill(ctx, server.Addr, rangeread.Ranges{}, func(key, week int) bool { return (key/2+week+round)%2 == 0 }); err != nil {
 			return report.Section{}, err
 		}
+		// Merging keys that share their points is the heavier work. Nobody reads these, so it saves the readers nothing.
+		twins := rangeread.Ranges{Twins: len(plan.Data.Sources)}
+		if _, err := plan.Fill(ctx, server.Addr, twins, func(_, week int) bool { return week%3 == 0 }); err != nil {
+			return report.Section{}, err
+		}
 		if err := rest(ctx, server); err != nil {
 			return report.Section{}, err
 		}
 		// A run that does not count refills the block cache, which would otherwise be cold for one side only.
-		if _, err := usual.run(ctx, -1-round); err != nil {
+		if err := usual.warm(ctx, 1); err != nil {
 			return report.Section{}, err
 		}
 		without, err := usual.run(ctx, round)
@@ -90,9 +95,10 @@ func (s *Suite) interference(ctx context.Context) (report.Section, error) {
 		step.Set(float64(round+1) / float64(s.Repeats))
 	}
 	var v verdicts
-	v.atMost("p99 with compaction over p99 without", busy.p99()/idle.p99(), 2, report.Times)
+	v.atMost("p99 with compaction over p99 without", busy.over(idle, samples.p99), 2, report.Times)
 	v.noMisses([]samples{idle, busy})
-	return v.section(fmt.Sprintf("%s from flash. Half of it is stored again before each compaction, and reads are timed only while that runs: %s s.",
+	return v.section(fmt.Sprintf("%s from flash. Before each compaction half of it is stored again, and a third as much under keys that share their points. "+
+		"Reads are timed only while the compaction runs: %s s.",
 		describe(plan), report.Number(busy.median(func(s sample) float64 { return s.Seconds }))),
 		readTable([]string{"Without", "With compaction"}, []samples{idle, busy})), nil
 }

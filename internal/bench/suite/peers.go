@@ -17,7 +17,7 @@ import (
 type duel struct {
 	plan    rangeread.Plan
 	onFlash bool
-	// sides has memcached, then TSCache as it is by default, then any other placement.
+	// sides has memcached, then TSCache as it is by default, then any variants.
 	sides []*side
 }
 
@@ -33,18 +33,24 @@ type side struct {
 	note                string
 }
 
+// variant is TSCache with other flags.
+type variant struct {
+	name  string
+	flags []string
+}
+
 func (d *duel) peer() *side { return d.sides[0] }
 func (d *duel) ours() *side { return d.sides[1] }
 
 // fight fills the servers in turn, reads from them in turn, and ends them.
-func (s *Suite) fight(ctx context.Context, plan rangeread.Plan, onFlash bool, placements ...string) (*duel, error) {
+func (s *Suite) fight(ctx context.Context, plan rangeread.Plan, onFlash bool, variants ...variant) (*duel, error) {
 	d := &duel{plan: plan, onFlash: onFlash}
 	defer func() {
 		for _, side := range d.sides {
 			side.server.Close()
 		}
 	}()
-	if err := s.startSides(ctx, d, placements); err != nil {
+	if err := s.startSides(ctx, d, variants); err != nil {
 		return nil, err
 	}
 	if err := s.fillSides(ctx, d); err != nil {
@@ -56,7 +62,7 @@ func (s *Suite) fight(ctx context.Context, plan rangeread.Plan, onFlash bool, pl
 			runners = append(runners, s.reading(plan, side.server, rangeread.Ranges{Binary: true}).run)
 		}
 	}
-	runs, err := s.race(ctx, "Reading", runners...)
+	runs, err := s.sprint(ctx, "Reading", runners...)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +76,7 @@ func (s *Suite) fight(ctx context.Context, plan rangeread.Plan, onFlash bool, pl
 	return d, nil
 }
 
-func (s *Suite) startSides(ctx context.Context, d *duel, placements []string) error {
+func (s *Suite) startSides(ctx context.Context, d *duel, variants []variant) error {
 	// Extstore too needs memory for all the items, since it takes them in faster than it writes them out.
 	needed := d.plan.Rows() * d.plan.Data.RawBytes() / d.plan.Data.Rows() * 5 / 4
 	name, peerMemory, peerFlash, memory := "memcached", max(1024*mib, needed), int64(0), int64(256*mib)
@@ -82,12 +88,12 @@ func (s *Suite) startSides(ctx context.Context, d *duel, placements []string) er
 		return err
 	}
 	d.sides = []*side{{name: name, server: peer, dialect: d.plan.Chunks()}}
-	for _, placement := range placements {
-		server, err := s.Server(ctx, roomFor(d.plan), memory, "--placement", placement)
+	for _, v := range append([]variant{{name: "TSCache"}}, variants...) {
+		server, err := s.Server(ctx, roomFor(d.plan), memory, v.flags...)
 		if err != nil {
 			return err
 		}
-		d.sides = append(d.sides, &side{name: "TSCache, " + placement, server: server, dialect: rangeread.Ranges{}})
+		d.sides = append(d.sides, &side{name: v.name, server: server, dialect: rangeread.Ranges{}})
 	}
 	return nil
 }
@@ -103,8 +109,11 @@ func (s *Suite) fillSides(ctx context.Context, d *duel) error {
 					return d.plan.Part(key, week, s.Repeats) == round
 				})
 				r.QueriesPerSecond = float64(r.Writes) / time.Since(began).Seconds()
+				// What a server does after its turn must not slow the next. Extstore waits a second before it moves an item.
 				if err == nil && side != d.peer() {
 					err = rest(ctx, side.server)
+				} else if d.onFlash {
+					side.server.Settle(ctx, s.window(1500*time.Millisecond), 10*time.Second)
 				}
 				return r, err
 			})

@@ -27,6 +27,19 @@ func (all samples) median(figure func(sample) float64) float64 {
 	for i, s := range all {
 		values[i] = figure(s)
 	}
+	return median(values)
+}
+
+// over returns the median ratio of a figure to the rival's in the same round, when the machine was about as fast.
+func (all samples) over(rival samples, figure func(samples) float64) float64 {
+	ratios := make([]float64, len(all))
+	for i := range all {
+		ratios[i] = figure(all[i:i+1]) / figure(rival[i:i+1])
+	}
+	return median(ratios)
+}
+
+func median(values []float64) float64 {
 	slices.Sort(values)
 	return (values[(len(values)-1)/2] + values[len(values)/2]) / 2
 }
@@ -85,10 +98,19 @@ type runner func(ctx context.Context, round int) (sample, error)
 // race has the runners take turns, starting one further on in each round, so that a machine whose speed
 // drifts favours none of them.
 func (s *Suite) race(ctx context.Context, task string, runners ...runner) ([]samples, error) {
+	return s.raceFor(ctx, task, s.Repeats, runners)
+}
+
+// sprint is race for runners that take a readWindow.
+func (s *Suite) sprint(ctx context.Context, task string, runners ...runner) ([]samples, error) {
+	return s.raceFor(ctx, task, int(s.count(readRounds*int64(s.Repeats))), runners)
+}
+
+func (s *Suite) raceFor(ctx context.Context, task string, rounds int, runners []runner) ([]samples, error) {
 	step := s.Progress.Start(task)
 	defer step.End()
 	all := make([]samples, len(runners))
-	for round := range s.Repeats {
+	for round := range rounds {
 		for turn := range runners {
 			i := (round + turn) % len(runners)
 			got, err := runners[i](ctx, round)
@@ -96,7 +118,7 @@ func (s *Suite) race(ctx context.Context, task string, runners ...runner) ([]sam
 				return nil, err
 			}
 			all[i] = append(all[i], got)
-			step.Set(float64(round*len(runners)+turn+1) / float64(s.Repeats*len(runners)))
+			step.Set(float64(round*len(runners)+turn+1) / float64(rounds*len(runners)))
 		}
 	}
 	return all, nil

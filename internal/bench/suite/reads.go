@@ -18,9 +18,11 @@ import (
 const (
 	readClients = 16
 	readLength  = 48 * time.Hour
-	readWindow  = 2 * time.Second
-	readWeeks   = 15
-	week        = 7 * 24 * time.Hour
+	// A shared machine changes speed within seconds, so rivals take many short turns for each repeat.
+	readWindow = 400 * time.Millisecond
+	readRounds = 5
+	readWeeks  = 15
+	week       = 7 * 24 * time.Hour
 )
 
 // standIn names the synthetic fields that take the place of a folder of files.
@@ -127,6 +129,13 @@ func (r reading) run(ctx context.Context, round int) (sample, error) {
 	return timed(r.server, func() (load.Result, error) {
 		return r.plan.Read(ctx, r.server.Addr, r.dialect, r.length, load.Options{Clients: r.clients, First: int64(round), Duration: r.window})
 	})
+}
+
+// warm reads for long enough to fill the caches in memory.
+func (r reading) warm(ctx context.Context, windows time.Duration) error {
+	r.window *= windows
+	_, err := r.run(ctx, -1)
+	return err
 }
 
 func readTable(names []string, runs []samples) report.Table {

@@ -8,13 +8,15 @@ import (
 	"github.com/tscache/tscache/internal/bench/report"
 )
 
-const (
-	// memoryRows fit in any server's memory, and flashRows outgrow TSCache's least several times.
-	memoryRows, flashRows = 900_000, 14_000_000
-	defaultPlacement      = "packed"
+// memoryRows fit in any server's memory, and flashRows outgrow TSCache's least several times.
+const memoryRows, flashRows = 900_000, 14_000_000
+
+var (
+	byField   = variant{"By field", []string{"--placement", "field"}}
+	reprinted = variant{"No reply cache", []string{"--no-reply-cache"}}
 )
 
-func (s *Suite) duel(ctx context.Context, folder string, otherwise standIn, onFlash bool, others ...string) (*duel, error) {
+func (s *Suite) duel(ctx context.Context, folder string, otherwise standIn, onFlash bool, others ...variant) (*duel, error) {
 	rows := int64(memoryRows)
 	if onFlash {
 		rows = flashRows
@@ -23,32 +25,32 @@ func (s *Suite) duel(ctx context.Context, folder string, otherwise standIn, onFl
 	if err != nil {
 		return nil, err
 	}
-	return s.fight(ctx, plan, onFlash, append([]string{defaultPlacement}, others...)...)
+	return s.fight(ctx, plan, onFlash, others...)
 }
 
 func (s *Suite) memory(ctx context.Context) (report.Section, error) {
-	d, err := s.duel(ctx, s.Data, integers, false, "field")
+	d, err := s.duel(ctx, s.Data, integers, false, reprinted)
 	if err != nil {
 		return report.Section{}, err
 	}
 	var v verdicts
-	v.atLeast("Gets as JSON over memcached", d.ours().json.rate()/d.peer().json.rate(), 1, report.Times)
-	v.atLeast("Gets in binary over memcached", d.ours().binary.rate()/d.peer().json.rate(), 1.5, report.Times)
+	v.atLeast("Gets as JSON over memcached", d.ours().json.over(d.peer().json, samples.rate), 1, report.Times)
+	v.atLeast("Gets in binary over memcached", d.ours().binary.over(d.peer().json, samples.rate), 1.5, report.Times)
 	return d.section(&v), nil
 }
 
 func (s *Suite) flash(ctx context.Context) (report.Section, error) {
-	d, err := s.duel(ctx, s.Data, integers, true, "field")
+	d, err := s.duel(ctx, s.Data, integers, true, byField)
 	if err != nil {
 		return report.Section{}, err
 	}
 	ours, peer := d.ours(), d.peer()
 	var v verdicts
-	v.atLeast("Gets as JSON over extstore", ours.json.rate()/peer.json.rate(), 2, report.Times)
-	v.atMost("p99 over extstore", ours.json.p99()/peer.json.p99(), 1, report.Times)
-	v.atLeast("Fill rate over extstore", ours.fills.rate()/peer.fills.rate(), 1, report.Times)
+	v.atLeast("Gets as JSON over extstore", ours.json.over(peer.json, samples.rate), 2, report.Times)
+	v.atMost("p99 over extstore", ours.json.over(peer.json, samples.p99), 1, report.Times)
+	v.atLeast("Fill rate over extstore", ours.fills.over(peer.fills, samples.rate), 1, report.Times)
 	v.atMost("Bytes a row, with all overhead", float64(ours.allBytes)/float64(d.plan.Rows()), 5, report.Number)
-	v.atLeast("The default placement over the other", ours.json.rate()/d.sides[2].json.rate(), 1, report.Times)
+	v.atLeast("The default placement over the other", ours.json.over(d.sides[2].json, samples.rate), 1, report.Times)
 	return d.section(&v), nil
 }
 
@@ -66,7 +68,7 @@ func (s *Suite) floats(ctx context.Context, onFlash bool, want float64) (report.
 		return report.Section{}, err
 	}
 	var v verdicts
-	v.atLeast("Gets as JSON over "+d.peer().name, d.ours().json.rate()/d.peer().json.rate(), want, report.Times)
+	v.atLeast("Gets as JSON over "+d.peer().name, d.ours().json.over(d.peer().json, samples.rate), want, report.Times)
 	return d.section(&v), nil
 }
 
@@ -102,22 +104,21 @@ func (s *Suite) growth(ctx context.Context) (report.Section, error) {
 		defer server.Close()
 		r := s.reading(plan, server, rangeread.Ranges{})
 		r.length = c.length
-		// One run that does not count brings the blocks into memory.
-		if _, err := r.run(ctx, -1); err != nil {
+		if err := r.warm(ctx, 15); err != nil {
 			return report.Section{}, err
 		}
 		if names, runners = append(names, c.name), append(runners, r.run); i == 0 {
 			base = describe(plan)
 		}
 	}
-	runs, err := s.race(ctx, "Reading", runners...)
+	runs, err := s.sprint(ctx, "Reading", runners...)
 	if err != nil {
 		return report.Section{}, err
 	}
 	cost := func(r samples) float64 { return r.cpuEach() / r.bytesEach() }
 	var v verdicts
 	for i := 1; i < len(runs); i++ {
-		v.atMost(names[i]+": CPU for a byte, over the base", cost(runs[i])/cost(runs[0]), 1+noise, report.Times)
+		v.atMost(names[i]+": CPU for a byte, over the base", runs[i].over(runs[0], cost), 1+noise, report.Times)
 	}
 	v.noMisses(runs)
 	return v.section("The base is "+base+", read from memory as JSON.", readTable(names, runs)), nil
