@@ -2,7 +2,6 @@
 package blockcache
 
 import (
-	"math/rand/v2"
 	"sync"
 	"sync/atomic"
 
@@ -42,7 +41,8 @@ type cache struct {
 	limit  atomic.Int64 // in blocks for each shard
 	blocks atomic.Int64
 	// missed has, by hash, the first blocks of recent reads that were not let in.
-	missed [1024]atomic.Uint64
+	missed     [1024]atomic.Uint64
+	turnedAway atomic.Uint64
 }
 
 // admits reports whether a read that starts at a block is worth caching. In a full cache only one that comes
@@ -51,7 +51,7 @@ func (c *cache) admits(key blockKey) bool {
 	if c.blocks.Load() < c.limit.Load()*shards*15/16 {
 		return true
 	}
-	return c.missed[uint64(key)*0x9e3779b97f4a7c15>>54].Swap(uint64(key)) == uint64(key) || rand.N(8) == 0
+	return c.missed[uint64(key)*0x9e3779b97f4a7c15>>54].Swap(uint64(key)) == uint64(key) || c.turnedAway.Add(1)%8 == 0
 }
 
 func (c *cache) shard(key blockKey) *shard { return &c.shards[uint64(key)*0x9e3779b97f4a7c15>>60] }

@@ -86,6 +86,9 @@ func (r *Reader) Read(s *Scratch, o Options) error {
 			if r.get(keyOf(req.Slab.Generation, block), offset, dst[:n]) {
 				hits++
 			} else {
+				if len(s.misses) == 0 && !o.Once {
+					o.Once = !r.admits(keyOf(req.Slab.Generation, req.Offset/slab.BlockPayload))
+				}
 				s.misses = append(s.misses, miss{req.Slab, block, offset, dst[:n]})
 			}
 			dst, at = dst[n:], at+n
@@ -159,14 +162,13 @@ func (r *Reader) tryRun(run []miss, buf []byte, o Options) error {
 	if err := r.dev.ReadAt(buf, r.geometry.Offset(addr.ID)+int64(first)*slab.BlockSize); err != nil {
 		return err
 	}
-	keep := !o.Once && r.admits(keyOf(addr.Generation, first))
 	for i, m := range run {
 		block := buf[(m.block-first)*slab.BlockSize:][:slab.BlockSize]
 		if i == 0 || m.block != run[i-1].block {
 			if !slab.Verify(block, addr.Generation, m.block) {
 				return &ChecksumError{addr, m.block}
 			}
-			if keep {
+			if !o.Once {
 				r.put(keyOf(addr.Generation, m.block), block)
 			}
 		}

@@ -64,6 +64,28 @@ func TestOpeningWithLessMemoryKeepsTheNewest(t *testing.T) {
 	require.True(t, newest)
 }
 
+func TestAScanLeavesMostOfAFullBlockCacheAlone(t *testing.T) {
+	r := newRig(t, 64*mib, 1, Config{Memory: 16 * mib})
+	fill(t, r.Engine, "k", 48)
+	flashReads := func(firstMiB, endMiB int) uint64 {
+		before := r.Stats().FlashReads
+		for i := firstMiB * 32; i < endMiB*32; i++ {
+			_, found, err := r.GetItem(background, fmt.Sprint("k", i), nil)
+			require.NoError(t, err)
+			require.True(t, found)
+		}
+		return r.Stats().FlashReads - before
+	}
+	cold := flashReads(0, 4)
+	flashReads(4, 16)
+	require.Less(t, flashReads(0, 4), cold/4)
+	flashReads(16, 47)
+	require.Less(t, flashReads(0, 4), cold/4, "twice the cache's size has been read once")
+	flashReads(47, 48)
+	flashReads(47, 48)
+	require.Less(t, flashReads(47, 48), cold/4/4, "what is read twice gets in")
+}
+
 func TestLoansShrinkTheBlockCacheAndWaitTheirTurn(t *testing.T) {
 	r := newRig(t, 32*mib, 1, Config{Memory: 16 * mib})
 	fill(t, r.Engine, "k", 20)

@@ -185,9 +185,10 @@ func TestSoak(t *testing.T) {
 	runConcurrently(t, e, 0.1, func(int) bool { return time.Now().Before(deadline) })
 	requireSound(t, e)
 	s := e.Stats()
-	t.Logf("%d sets, %d reads, %d MiB written, %d slabs evicted, %d compactions that freed %d slabs",
-		s.Sets, s.Hits+s.PartialHits+s.Misses, s.FlashBytesWritten/mib, s.EvictedForSpace, s.Compactions, s.CompactionSlabsFreed)
+	t.Logf("%d sets, %d reads (%d from the reply cache), %d MiB written, %d slabs evicted, %d compactions that freed %d slabs",
+		s.Sets, s.Hits+s.PartialHits+s.Misses, s.ReplyCacheHits, s.FlashBytesWritten/mib, s.EvictedForSpace, s.Compactions, s.CompactionSlabsFreed)
 	require.NotZero(t, s.EvictedForSpace)
 	require.NotZero(t, s.CompactionSlabsFreed)
+	require.NotZero(t, s.ReplyCacheHits)
 	require.Zero(t, s.CorruptBlocks+s.DeviceErrors)
 }

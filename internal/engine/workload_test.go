@@ -11,7 +11,9 @@ import (
 
 	"github.com/stretchr/testify/require"
 
+	"github.com/tscache/tscache/internal/codec"
 	"github.com/tscache/tscache/internal/frametest"
+	"github.com/tscache/tscache/internal/replycache"
 	"github.com/tscache/tscache/series"
 )
 
@@ -173,8 +175,35 @@ func (w *workload) read(e *Engine) {
 	if w.rng.IntN(4) == 0 {
 		o.Fields = append(w.fields(), "unknown")
 	}
-	got := mustGet(w.t, e, key, w.span(1+w.rng.IntN(1500)), o)
-	require.Empty(w.t, w.model.diffRead(key, got, o.Fields, e.now(), o.Partial == series.PartialAny && !w.mayMiss()))
+	r := w.span(1 + w.rng.IntN(1500))
+	reads := []series.Result{mustGet(w.t, e, key, r, o)}
+	if got, ok := w.copied(e, key, r, o); ok {
+		reads = append(reads, got)
+	}
+	for _, got := range reads {
+		require.Empty(w.t, w.model.diffRead(key, got, o.Fields, e.now(), o.Partial == series.PartialAny && !w.mayMiss()))
+	}
+}
+
+// copied reads through the reply cache, if that has the rows.
+func (w *workload) copied(e *Engine, key string, r series.Range, o series.GetOptions) (series.Result, bool) {
+	var (
+		reply  replycache.Reply
+		writer codec.Writer
+	)
+	v := e.View(key, r, o)
+	defer v.Close()
+	if !v.Copyable(background, codec.Binary, &reply) {
+		return series.Result{}, false
+	}
+	out := writer.Begin(nil, codec.Binary, r, v.Missing)
+	require.NoError(w.t, reply.Each(func(heading []byte, rows codec.Cut) error {
+		out = writer.Copy(out, heading, rows)
+		return nil
+	}))
+	got, err := new(codec.Decoder).DecodeReply(writer.End(out))
+	require.NoError(w.t, err)
+	return got, true
 }
 
 func (w *workload) readAll(e *Engine) {
