@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strings"
 
 	"github.com/tscache/tscache/internal/protocol"
 )
@@ -44,15 +45,20 @@ func parseUsers(text []byte) ([]credential, error) {
 		return nil, errors.New("it has zero bytes, as UTF-16 does: save it as UTF-8")
 	}
 	var users []credential
-	for i, line := range bytes.Split(bytes.TrimPrefix(text, []byte("\ufeff")), []byte("\n")) {
-		if line = protocol.TrimLine(line); len(bytes.TrimSpace(line)) == 0 {
+	lines := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(strings.TrimPrefix(string(text), "\ufeff"))
+	for i, line := range strings.Split(lines, "\n") {
+		if strings.TrimSpace(line) == "" {
 			continue
 		}
-		user, password, _ := bytes.Cut(line, []byte(":"))
-		if len(user) == 0 || len(password) == 0 || bytes.ContainsRune(user, ' ') || len(line) > maxCredential {
+		user, password, _ := strings.Cut(line, ":")
+		if len(user) == 0 || len(password) == 0 || strings.ContainsRune(user, ' ') || len(line) > maxCredential {
 			return nil, fmt.Errorf("line %d is not user:password, with no space in the user and up to %d bytes", i+1, maxCredential)
 		}
 		users = append(users, sha256.Sum256(fmt.Appendf(nil, "%s %s", user, password)))
+		// Nobody sees white space at the end of a line, so the password holds with it and without.
+		if trimmed := strings.TrimRight(password, " \t"); trimmed != password && trimmed != "" {
+			users = append(users, sha256.Sum256(fmt.Appendf(nil, "%s %s", user, trimmed)))
+		}
 	}
 	if len(users) == 0 {
 		return nil, errors.New("it has no line user:password")

@@ -239,7 +239,14 @@ func TestOneWriteForABatch(t *testing.T) {
 	assert.Equal(t, 1, s.writes)
 }
 
-func TestAnAuthFileInUTF16IsRefused(t *testing.T) {
-	_, err := parseUsers([]byte("\xff\xfea\x00:\x00b\x00"))
+func TestAuthFilesAsEditorsSaveThem(t *testing.T) {
+	clean, err := parseUsers([]byte("ann:a b\nbob:c\n"))
+	require.NoError(t, err)
+	for _, text := range []string{"\ufeffann:a b\r\nbob:c", "ann:a b\rbob:c\r", "ann:a b \t\n\nbob:c \n"} {
+		users, err := parseUsers([]byte(text))
+		require.NoError(t, err)
+		require.Subset(t, users, clean, "%q", text)
+	}
+	_, err = parseUsers([]byte("\xff\xfea\x00:\x00b\x00"))
 	require.ErrorContains(t, err, "save it as UTF-8")
 }
