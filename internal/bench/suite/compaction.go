@@ -18,9 +18,10 @@ func (s *Suite) compaction(ctx context.Context) (report.Section, error) {
 	if err != nil {
 		return report.Section{}, err
 	}
-	// The cache must have more slabs than the threshold for there to be anything to compact.
-	size, warmup := s.count(24*mib), s.count(80_000)
-	spec := workload.Spec{Name: "full", Views: 4}
+	// The cache must have more slabs than the threshold for there to be anything to compact,
+	// and the keys must outgrow it for that to gain hits.
+	size, warmup := s.count(24*mib), s.count(120_000)
+	spec := workload.Spec{Name: "full", Views: 8}
 	threshold := func(n string, flags ...string) bench.Target {
 		return cache(size, append(flags, "--compact-threshold", n)...)
 	}
