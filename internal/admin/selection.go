@@ -3,11 +3,10 @@ package admin
 import (
 	"errors"
 	"fmt"
-	"math"
 	"net/url"
 	"strconv"
-	"time"
 
+	"github.com/tscache/tscache/internal/protocol"
 	"github.com/tscache/tscache/series"
 )
 
@@ -57,17 +56,11 @@ func parseSelection(form url.Values) (selection, error) {
 	return sel, nil
 }
 
-// parseTime reads an integer in the key's unit, or an RFC 3339 time as Unix nanoseconds.
+// parseTime takes the times that a command line does.
 func parseTime(text string) (int64, error) {
-	if n, err := strconv.ParseInt(text, 10, 64); err == nil {
-		return n, nil
+	t, err := protocol.ParseTime([]byte(text))
+	if refusal, ok := errors.AsType[*protocol.Error](err); ok {
+		err = errors.New(refusal.Cause)
 	}
-	t, err := time.Parse(time.RFC3339Nano, text)
-	if err != nil {
-		return 0, fmt.Errorf("%q is neither a 64-bit integer nor an RFC 3339 time", text)
-	}
-	if t.Before(time.Unix(0, math.MinInt64)) || t.After(time.Unix(0, math.MaxInt64)) {
-		return 0, fmt.Errorf("%s does not fit in 64 bits of nanoseconds", text)
-	}
-	return t.UnixNano(), nil
+	return t, err
 }
