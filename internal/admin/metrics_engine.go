@@ -43,7 +43,7 @@ func collectEngine(m scrape, s engine.Stats) {
 	m.counter("device_errors_total", "Failed reads, writes and syncs of the device.").count(s.DeviceErrors)
 	m.counter("corrupt_blocks_total", "Blocks that failed their checksum.").count(s.CorruptBlocks)
 
-	m.gauge("memory_limit_bytes", "The value of --memory.").level(s.MemoryLimit)
+	m.gauge("memory_limit_bytes", "The value of --memory, or in a proxy the cache's share of it.").level(s.MemoryLimit)
 	memory := m.gauge("memory_bytes", "Use of --memory, by part.", "part")
 	memory.level(s.IndexBytes, "index")
 	memory.level(s.BufferBytes, "write_buffer")

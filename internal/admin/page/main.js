@@ -1,6 +1,6 @@
 import { get, hasToken, setToken, Unauthorized } from "./api.js";
 import { $, element, fill, setText } from "./dom.js";
-import { bytes, count, duration, percent, plural } from "./format.js";
+import { bytes, count, duration, percent, plural, short } from "./format.js";
 import { showSlabs } from "./slabs.js";
 import { refreshTimeline } from "./timeline.js";
 import { showTraffic } from "./traffic.js";
@@ -17,8 +17,8 @@ function factsOf({ traffic, cache, proxy, server }) {
     facts.push(
       ["Keys", count(cache.keys), plural(cache.ranges, "range")],
       ["Live data", bytes(cache.liveBytes), `of ${bytes(cache.deviceBytes)}`],
-      ["Memory", bytes(cache.memoryBytes), `of ${bytes(cache.memoryLimitBytes)}`],
-      ["Written to flash", bytes(cache.flashWrittenBytes), `${cache.writeAmplification.toFixed(2)}× what was stored`],
+      ["Memory", bytes(cache.memoryBytes), `of ${proxy ? "the cache's " : ""}${bytes(cache.memoryLimitBytes)}`],
+      ["Written to flash", bytes(cache.flashWrittenBytes), `${short(cache.writeAmplification)}× what was stored`],
       ["Read from flash", bytes(cache.flashReadBytes), cache.directIO ? "direct I/O" : "buffered I/O"],
       ["Slabs evicted", count(cache.evictions), plural(cache.compactions, "compaction")],
     );
@@ -45,7 +45,7 @@ function showBypasses(queries) {
   $("bypass-table").hidden = queries.length === 0;
   $("bypass-none").hidden = queries.length > 0;
   fill($("bypass-rows"), queries, (q) =>
-    element("tr", "", element("td", "number", count(q.count)), element("td", "", q.reason), element("td", "code", q.query)));
+    element("tr", "", element("td", "number", count(q.count)), element("td", "reason", q.reason), element("td", "code", q.query)));
 }
 
 function show(status) {

@@ -15,7 +15,7 @@ export function showSlabs(latest) {
   describe();
 }
 
-// Each cell is filled from the bottom in proportion to its LRU and FIFO slabs, and is paler the less of them is live.
+// Each cell is filled from the bottom in proportion to its LRU and FIFO slabs, and is fainter the less of them is live.
 function draw() {
   const area = canvas.clientWidth * 130;
   pitch = Math.max(7, Math.min(26, Math.floor(Math.sqrt(area / Math.max(1, map.cells.length)))));
@@ -47,7 +47,7 @@ function draw() {
 function describe() {
   const index = pointer && Math.floor(pointer.y / pitch) * columns + Math.floor(pointer.x / pitch);
   const cell = map.cells[index], per = map.slabsPerCell;
-  let text = `Each square is ${per === 1 ? "one slab" : `${count(per)} slabs`}. The paler it is, the less of it is live.`;
+  let text = `Each square is ${per === 1 ? "one slab" : `${count(per)} slabs`}. The fainter it is, the less of it is live.`;
   if (cell && per === 1) {
     text = `Slab ${count(index)}: ${cell.free ? "free" : `${cell.lru ? "LRU" : "FIFO"}, ${bytes(cell.liveBytes)} live`}.`;
   } else if (cell) {
