@@ -48,6 +48,12 @@ serves() {
 	"$binary" version
 }
 
+# check_unit FILE wants the unit to be sound, and to score 2.0 or better on systemd's scale of exposure.
+check_unit() {
+	systemd-analyze verify "$1"
+	systemd-analyze security --offline=true --threshold=20 --no-pager "$1" >report || fail "the unit is too exposed: $(cat report)"
+}
+
 check_deb() {
 	local debs=("$repo"/dist/tscache_*_"$(dpkg --print-architecture)".deb) unit=/lib/systemd/system/tscache.service command
 	[ -f "${debs[0]}" ] || fail "there is no package: run make dist"
@@ -57,7 +63,7 @@ check_deb() {
 	getent passwd tscache >/dev/null || made_user=yes
 	installed=yes
 	dpkg --install "${debs[0]}"
-	if command -v systemd-analyze >/dev/null; then systemd-analyze verify $unit; fi
+	if command -v systemd-analyze >/dev/null; then check_unit $unit; fi
 	# The unit's own command and user, without systemd, which containers lack.
 	read -ra command < <(sed -n 's/^ExecStart=//p' $unit)
 	serves /usr/bin/tscache setpriv --reuid tscache --regid tscache --clear-groups --no-new-privs "${command[@]}"
