@@ -17,9 +17,16 @@ until [ -n "$(logged listen)" ]; do
 	sleep 0.1
 done
 
+# The dashboard's keys have random names, so the page's timeline gets one of its own: a day with two gaps.
+day=$(($(date +%s) - 86400))
+for hours in 0:6 8:15 20:24; do
+	start=$((day + ${hours%:*} * 3600)) end=$((day + ${hours#*:} * 3600))
+	"$tscache" set --server "$(logged listen)" cpu "[[$start,1.5],[$end,1.7]]" >/dev/null
+done
+
 cat <<EOF
 
-  Status page:  $(logged url)
+  Status page:  $(logged url)#key=cpu
   Counters:     $tscache stats --server $(logged listen)
 
 A sliding dashboard is querying the cache for $2. Control-C stops it and removes the cache file.
