@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/url"
 	"path/filepath"
+	"sync"
 	"testing"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/tscache/tscache/internal/engine"
+	"github.com/tscache/tscache/internal/server"
 	"github.com/tscache/tscache/internal/testenv"
 	"github.com/tscache/tscache/series"
 )
@@ -75,6 +77,35 @@ func TestRefusedPurgesRemoveNothing(t *testing.T) {
 		assert.Equal(t, http.StatusForbidden, r.code("POST", "/purge?all=true", header...), header)
 	}
 	assert.Equal(t, []series.Range{between(1, 9)}, e.Ranges("k"))
+}
+
+func TestATouchInProgressDoesNotUndoAPurge(t *testing.T) {
+	for _, query := range []string{"key=k", "all=true"} {
+		e := openEngine(t)
+		require.NoError(t, e.SetItem(t.Context(), "k", engine.Item{Value: []byte("old")}))
+		// A touch reads the clock between reading the item and writing it back.
+		read, resume := make(chan struct{}), make(chan struct{})
+		s, err := server.New(e, server.Config{Now: sync.OnceValue(func() time.Time {
+			close(read)
+			<-resume
+			return time.Now()
+		})})
+		require.NoError(t, err)
+		c := memcache.New(serve(t, s, "127.0.0.1:0"))
+		c.Timeout = time.Minute
+		r := start(t, Config{Engine: e, Server: s})
+
+		var requests sync.WaitGroup
+		requests.Go(func() { assert.NoError(t, c.Touch("k", 3600)) })
+		<-read
+		requests.Go(func() { assert.Equal(t, http.StatusOK, r.code("POST", "/purge?"+query)) })
+		time.Sleep(100 * time.Millisecond) // only so that a purge that does not wait comes first
+		close(resume)
+		requests.Wait()
+		_, _, found := e.StatItem("k")
+		assert.False(t, found, query)
+		require.NoError(t, c.Close())
+	}
 }
 
 type unsyncable struct{ *engine.Engine }

@@ -19,13 +19,20 @@ func storeOf(config Config) (store, error) {
 	switch {
 	case config.Proxy != nil:
 		return config.Proxy, nil
-	case config.Engine != nil:
-		return engineStore{config.Engine}, nil
+	case config.Engine == nil:
+		return nil, errors.New("the admin listener needs an engine or a proxy")
+	case config.Server != nil:
+		// Through the server's locks, or a touch or an append in progress would write back what was purged.
+		return engineStore{config.Engine, config.Server.Remove, config.Server.FlushAll}, nil
 	}
-	return nil, errors.New("the admin listener needs an engine or a proxy")
+	return engineStore{config.Engine, config.Engine.Delete, config.Engine.FlushAll}, nil
 }
 
-type engineStore struct{ engine Engine }
+type engineStore struct {
+	engine   Engine
+	remove   func(key string, r series.Range) (found bool)
+	flushAll func(at time.Time)
+}
 
 func (s engineStore) Ranges(_ context.Context, key string) ([]series.Range, error) {
 	return s.engine.Ranges(key), nil
@@ -33,11 +40,11 @@ func (s engineStore) Ranges(_ context.Context, key string) ([]series.Range, erro
 
 // Purge syncs even if it found nothing: an earlier removal of the same data may not be durable yet.
 func (s engineStore) Purge(ctx context.Context, key string, r series.Range) (bool, error) {
-	found := s.engine.Delete(key, r)
+	found := s.remove(key, r)
 	return found, s.engine.Sync(ctx)
 }
 
 func (s engineStore) PurgeAll(ctx context.Context) error {
-	s.engine.FlushAll(time.Time{})
+	s.flushAll(time.Time{})
 	return s.engine.Sync(ctx)
 }
