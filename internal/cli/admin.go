@@ -10,6 +10,7 @@ import (
 	"go.uber.org/zap"
 
 	"github.com/tscache/tscache/internal/admin"
+	"github.com/tscache/tscache/internal/csvio"
 	"github.com/tscache/tscache/internal/listen"
 )
 
@@ -35,7 +36,10 @@ func readSecret(path string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	secret := strings.TrimSpace(strings.TrimPrefix(string(text), "\ufeff"))
+	if decoded, err := csvio.Text(text, ""); err == nil { // PowerShell saves as UTF-16; what is no text fails as a token
+		text = decoded
+	}
+	secret := strings.TrimSpace(string(text))
 	if secret == "" {
 		return "", errors.New(path + " is empty")
 	}

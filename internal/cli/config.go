@@ -7,6 +7,7 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
 )
@@ -28,7 +29,7 @@ func parseConfig(path string, text []byte, keys []string) (configFile, error) {
 		if err := documents.Decode(&document); errors.Is(err, io.EOF) {
 			return file, nil
 		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", path, err)
+			return nil, explainSyntax(path, text, err)
 		}
 		for _, top := range document.Content {
 			if err := file.add(path, top, keys); err != nil {
@@ -36,6 +37,20 @@ func parseConfig(path string, text []byte, keys []string) (configFile, error) {
 			}
 		}
 	}
+}
+
+// explainSyntax names the faults that cannot be seen in an editor, for which YAML gives no line or a misleading cause.
+func explainSyntax(path string, text []byte, err error) error {
+	if !bytes.Contains(text, []byte{0}) { // else it is UTF-16
+		for i, line := range bytes.Split(text, []byte("\n")) {
+			if !utf8.Valid(line) {
+				return fmt.Errorf("%s:%d: this line is not UTF-8: save the file in that encoding", path, i+1)
+			} else if bytes.Contains(line, []byte(":\u00a0")) {
+				return fmt.Errorf("%s:%d: a no-break space follows the colon: type a plain one", path, i+1)
+			}
+		}
+	}
+	return fmt.Errorf("%s: %w", path, err)
 }
 
 func (f configFile) add(path string, top *yaml.Node, keys []string) error {

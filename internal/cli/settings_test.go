@@ -60,6 +60,14 @@ func TestConfigAsEditorsSaveIt(t *testing.T) {
 	}
 }
 
+func TestTokenFileAsEditorsSaveIt(t *testing.T) {
+	for _, text := range []string{"tok", " tok\r\n", "\ufefftok\n", "\xff\xfet\x00o\x00k\x00\r\x00\n\x00"} {
+		token, err := (&daemonFlags{AdminTokenFile: writeFile(t, "token", text)}).adminToken()
+		require.NoError(t, err)
+		require.Equal(t, "tok", token)
+	}
+}
+
 func TestSampleConfigServesTheToolsToo(t *testing.T) {
 	cmds, err := parsed("serve", "--config", "../../packaging/tscache.yaml")
 	require.NoError(t, err)
@@ -82,6 +90,8 @@ func TestWrongSettingsAreNamed(t *testing.T) {
 		"size: 1G\nsize: 2G":     `the key "size" is already set`,
 		"memory=1G":              `not "memory=1G"`,
 		"memory: 1G\n\tsize: 1G": "c.yaml: yaml: line",
+		"size: 1G\n# \xc5rhus":   "c.yaml:2: this line is not UTF-8",
+		"size:\u00a01G\na: b":    "c.yaml:1: a no-break space",
 		"idle-timeout: 5":        "--idle-timeout",
 	} {
 		_, err := parsed("serve", "--config", writeFile(t, "c.yaml", text))
