@@ -1,6 +1,7 @@
 package codec
 
 import (
+	"bytes"
 	"slices"
 	"unsafe"
 
@@ -34,13 +35,8 @@ func (w *Writer) Page(format Format, s *series.Series) (Page, int) {
 	batch := *s
 	if format == JSON {
 		batch.Columns = nil
-		b, times := w.text, timePrinter{base: noBase}
-		p.ends = append(slices.Grow(p.ends, n+1), 0)
-		for row, at := 0, 0; row < n; row++ {
-			b, at = w.putRow(withRoom(b[:at], rowRoomFor(len(s.Columns))), at, s, row, &times)
-			p.ends = append(p.ends, uint32(at))
-		}
-		w.text, p.text = b, slices.Clone(b[:p.ends[n]])
+		p.ends = w.printRows(append(slices.Grow(p.ends, n+1), 0), s)
+		p.text = slices.Clone(w.text)
 	}
 	w.text = w.appendBinaryRows(w.text[:0], &batch)
 	in := scanner{data: slices.Clone(w.text), pos: 1}
@@ -49,6 +45,26 @@ func (w *Writer) Page(format Format, s *series.Series) (Page, int) {
 		p.columns = append(p.columns, in.cells(n))
 	}
 	return p, int(unsafe.Sizeof(p)) + cap(in.data) + 8*cap(p.marks) + cap(p.columns)*int(unsafe.Sizeof(cells{})) + cap(p.text) + 4*cap(p.ends)
+}
+
+// printRows leaves the rows of s in w.text, and appends where each ends.
+func (w *Writer) printRows(ends []uint32, s *series.Series) []uint32 {
+	at := 0
+	if slices.ContainsFunc(s.Columns, func(c series.Column) bool { return len(c.Text) > 0 }) {
+		times := timePrinter{base: noBase}
+		for row := range s.Len() {
+			w.text, at = w.putRow(withRoom(w.text[:at], rowRoomFor(len(s.Columns))), at, s, row, &times)
+			ends = append(ends, uint32(at))
+		}
+		w.text = w.text[:at]
+		return ends
+	}
+	// With no text, every bracket is a row's.
+	for w.text = append(w.appendJSONRows(w.text[:0], s), ','); at < len(w.text); {
+		at += bytes.IndexByte(w.text[at:], ']') + len("],")
+		ends = append(ends, uint32(at))
+	}
+	return ends
 }
 
 // Cut is some rows of a page.

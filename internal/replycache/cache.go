@@ -16,6 +16,8 @@ const (
 	MaxSheet = 2 << 20
 	// sampled is how many sheets are compared to find one to drop.
 	sampled = 8
+	// Beyond a burst, one byte is rendered for every `pace` that are read, so that a large cache warms without a dip in speed.
+	burst, pace = 32 << 20, 16
 )
 
 type key[K comparable] struct {
@@ -37,9 +39,8 @@ type tab struct {
 
 // Cache holds the sheets of sets, which K identifies. It is safe for concurrent use.
 //
-// A set earns a sheet once reads of it have printed more than all its rows, so that
-// rendering at most doubles the work already done. A sheet makes way only for a set
-// that earned its own in half the time for which that sheet has gone unread.
+// A set earns a sheet once reads of it have printed more than all its rows.
+// A sheet makes way only for a set that earned its own in half the time for which that sheet has gone unread.
 type Cache[K comparable] struct {
 	limit, bytes atomic.Int64
 	horizon      atomic.Uint64
@@ -51,6 +52,8 @@ type Cache[K comparable] struct {
 	hand  int
 	// clock counts reads of sets.
 	clock uint64
+	// credit is how much may be rendered now, in bytes of JSON.
+	credit int64
 	// tabs forgets a set when another has the same place.
 	tabs []tab
 	// rendering keeps it to one sheet at a time, which bounds the memory that is not yet counted.
@@ -59,7 +62,7 @@ type Cache[K comparable] struct {
 
 // New returns a cache that has no room until SetLimit, and that will never have more than memory.
 func New[K comparable](memory int64) *Cache[K] {
-	return &Cache[K]{seed: maphash.MakeSeed(), index: map[key[K]]int{}, tabs: make([]tab, min(1<<16, 1+memory>>14))}
+	return &Cache[K]{seed: maphash.MakeSeed(), index: map[key[K]]int{}, credit: burst, tabs: make([]tab, min(1<<16, 1+memory>>14))}
 }
 
 // Bytes returns the memory of the sheets.
@@ -88,6 +91,7 @@ func (c *Cache[K]) Find(set K, format codec.Format, size, wanted int64) (sheet *
 	if c.clock++; c.clock%64 == 0 {
 		c.dropIdlest(c.horizon.Load())
 	}
+	c.credit = min(burst, c.credit+wanted/pace)
 	if i, ok := c.index[k]; ok {
 		c.ring[i].read = c.clock
 		return c.ring[i].sheet, false
@@ -99,12 +103,15 @@ func (c *Cache[K]) Find(set K, format codec.Format, size, wanted int64) (sheet *
 	}
 	// Opening a set costs as much as printing this much of it.
 	const opening = 2 << 10
-	if t.printed += wanted + opening; t.printed <= size+2*opening || c.rendering {
+	if t.printed += wanted + opening; t.printed <= size+2*opening || c.rendering || c.credit < size {
 		return nil, false
 	}
 	took, need := c.clock-t.since, 2*size+entryCost
 	*t = tab{}
 	c.rendering = need <= min(MaxSheet, c.limit.Load()/4) && c.makeRoom(need, 2*took)
+	if c.rendering {
+		c.credit -= size
+	}
 	return nil, c.rendering
 }
 

@@ -84,6 +84,16 @@ func TestMemoryThatOthersWantGoesOnlyToHotSets(t *testing.T) {
 	require.Zero(t, c.Bytes(), "the sheet that went unread is dropped")
 }
 
+func TestRenderingIsPacedByReads(t *testing.T) {
+	const sets, reads = 2000, 20_000
+	c := cacheFor(sets, 0)
+	for i := range reads {
+		read(c, i%sets)
+	}
+	require.Greater(t, len(c.ring), burst/setSize)
+	require.LessOrEqual(t, len(c.ring), burst/setSize+reads/4/pace)
+}
+
 func TestALowerLimitFreesMemoryAtOnce(t *testing.T) {
 	c := cacheFor(8, 0)
 	for set := range 8 {

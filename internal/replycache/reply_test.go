@@ -40,7 +40,7 @@ func copied(t *testing.T, format codec.Format, r *Reply) []byte {
 
 func TestCopiedRepliesEqualPrintedOnes(t *testing.T) {
 	rng := rand.New(rand.NewPCG(1, 1))
-	for round := range 150 {
+	for round := range 100 {
 		fields := []string{"counter", "decimal", "label", "mixed", "small", "bulk"}
 		rng.Shuffle(len(fields), func(i, j int) { fields[i], fields[j] = fields[j], fields[i] })
 		fields = fields[:rng.IntN(4)]

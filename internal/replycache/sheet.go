@@ -5,6 +5,7 @@ package replycache
 import (
 	"errors"
 	"slices"
+	"sync"
 	"unsafe"
 
 	"github.com/tscache/tscache/internal/codec"
@@ -12,6 +13,8 @@ import (
 )
 
 var errTooLarge = errors.New("the rows are too large for the reply cache")
+
+var writers = sync.Pool{New: func() any { return new(codec.Writer) }}
 
 // Sheet is the rows of one set in one format. It never changes.
 type Sheet struct {
@@ -35,8 +38,9 @@ func Render(format codec.Format, rows Rows, limit int64) (*Sheet, error) {
 	var (
 		sheet  = &Sheet{size: entryCost}
 		cutter codec.Cutter
-		writer codec.Writer
+		writer = writers.Get().(*codec.Writer)
 	)
+	defer writers.Put(writer)
 	add := func(s *series.Series, first bool) error {
 		if first {
 			t := table{label: codec.Heading(codec.Binary, s), identity: series.Series{Name: s.Name, Tags: slices.Clone(s.Tags)}}
