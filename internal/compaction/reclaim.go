@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// sampled bounds the sparse slabs that one choice looks at, so that it costs the same on any device.
-	sampled = 512
+	// One choice is among so many sparse slabs, and looks at no more than so many to find them, so that it costs the same on any device.
+	sampled, mostSeen = 512, 4096
 	// mostPassed is how many slabs may turn out not to fit before the choice is made.
 	mostPassed = 8
 	// maxMoved bounds the segments of one rewrite, and so its memory.
@@ -32,11 +32,13 @@ type Limits struct {
 // It takes the emptiest first, and among the like the newest, since old ones are about to be evicted.
 func Reclaim(x *index.Index, l Limits) ([]*index.Slab, []*Source) {
 	var sparse []*index.Slab
+	seen := 0
 	for s := range x.SparseSlabs() {
 		if s.Live <= l.MaxLive && !l.Skip[s] {
-			if sparse = append(sparse, s); len(sparse) == sampled {
-				break
-			}
+			sparse = append(sparse, s)
+		}
+		if seen++; len(sparse) == sampled || seen == mostSeen+len(l.Skip) {
+			break
 		}
 	}
 	slices.SortFunc(sparse, func(a, b *index.Slab) int {

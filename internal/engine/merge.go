@@ -79,6 +79,7 @@ func (p *pass) nextWindow() (window []*index.Slab, more bool) {
 		}
 	}
 	if next == nil {
+		p.unexamined = map[*index.Slab]struct{}{} // a start lists every slab, and walking a map costs what it once held
 		return nil, false
 	}
 	delete(p.unexamined, next)

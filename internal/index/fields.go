@@ -13,12 +13,15 @@ import (
 type node struct {
 	slab         *Slab
 	older, newer *node
-	priority     uint64
-	lastTime     int64 // of the whole subtree
+	priority     uint32
+	// id and firstTime repeat the slab's, so that a search touches only nodes.
+	id        uint32
+	firstTime int64
+	lastTime  int64 // of the whole subtree
 }
 
-func (s *Slab) startsBefore(o *Slab) bool {
-	return s.Times.Start < o.Times.Start || s.Times.Start == o.Times.Start && s.ID < o.ID
+func (n *node) startsBefore(s *Slab) bool {
+	return n.firstTime < s.Times.Start || n.firstTime == s.Times.Start && n.id < s.ID
 }
 
 func (n *node) mend() *node {
@@ -36,7 +39,7 @@ func (n *node) split(s *Slab) (older, newer *node) {
 	switch {
 	case n == nil:
 		return nil, nil
-	case n.slab.startsBefore(s):
+	case n.startsBefore(s):
 		n.newer, newer = n.newer.split(s)
 		return n.mend(), newer
 	default:
@@ -60,14 +63,31 @@ func merge(older, newer *node) *node {
 	}
 }
 
+func (n *node) insert(added *node) *node {
+	switch {
+	case n == nil || added.priority > n.priority:
+		added.older, added.newer = n.split(added.slab)
+		return added.mend()
+	case n.startsBefore(added.slab):
+		n.newer = n.newer.insert(added)
+	default:
+		n.older = n.older.insert(added)
+	}
+	n.lastTime = max(n.lastTime, added.slab.Times.End)
+	return n
+}
+
 func (n *node) remove(s *Slab) *node {
 	switch {
 	case n.slab == s:
 		return merge(n.older, n.newer)
-	case s.startsBefore(n.slab):
-		n.older = n.older.remove(s)
-	default:
+	case n.startsBefore(s):
 		n.newer = n.newer.remove(s)
+	default:
+		n.older = n.older.remove(s)
+	}
+	if n.lastTime > s.Times.End {
+		return n
 	}
 	return n.mend()
 }
@@ -76,7 +96,7 @@ func (n *node) walk(r series.Range, yield func(*Slab) bool) bool {
 	if n == nil || n.lastTime < r.Start {
 		return true
 	}
-	if n.slab.Times.Start <= r.End && (!n.newer.walk(r, yield) || n.slab.Times.End >= r.Start && !yield(n.slab)) {
+	if n.firstTime <= r.End && (!n.newer.walk(r, yield) || n.slab.Times.End >= r.Start && !yield(n.slab)) {
 		return false
 	}
 	return n.older.walk(r, yield)
@@ -90,10 +110,9 @@ func FieldsOf(fields uint64) iter.Seq[int] {
 	}
 }
 
-func (t *slabTable) list(s *Slab, priority uint64) {
+func (t *slabTable) list(s *Slab, priority uint32) {
 	for field := range FieldsOf(s.Fields) {
-		older, newer := t.fields[field].split(s)
-		t.fields[field] = merge(merge(older, &node{slab: s, priority: priority, lastTime: s.Times.End}), newer)
+		t.fields[field] = t.fields[field].insert(&node{slab: s, priority: priority, id: s.ID, firstTime: s.Times.Start})
 	}
 }
 

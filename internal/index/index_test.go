@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"math/rand/v2"
@@ -100,6 +101,45 @@ func TestSlabsAreListedByFieldAndTime(t *testing.T) {
 	require.True(t, ghost.Holds(digest(1), inMillis))
 	require.False(t, ghost.Holds(digest(2), inMillis))
 	require.False(t, ghost.Holds(digest(1), series.Range{Start: epoch + 21, End: epoch + 22}))
+}
+
+func TestOverlappingMatchesASearchOfAllSlabs(t *testing.T) {
+	const slabs = 200
+	x, rng := New(slabs, deaf{}), rand.New(rand.NewPCG(1, 1))
+	random := func() series.Range {
+		start := epoch + rng.Int64N(300)
+		return series.Range{Start: start, End: start + rng.Int64N(1+rng.Int64N(50))}
+	}
+	for step := range 3000 {
+		if id := rng.Uint32N(slabs); x.Slab(id) != nil {
+			x.Evict(x.Slab(id))
+		} else {
+			addSlab(x, id, random(), int(id))
+		}
+		r := Normalize(random())
+		want := slices.DeleteFunc(slices.Clone(x.slabs), func(s *Slab) bool { return s == nil || !s.Times.Overlaps(r) })
+		slices.SortStableFunc(want, func(a, b *Slab) int { return cmp.Compare(a.Times.Start, b.Times.Start) })
+		slices.Reverse(want)
+		require.True(t, slices.Equal(want, slices.Collect(x.Overlapping(0, r))), "step %d", step)
+	}
+}
+
+func TestSparseSlabsComeEmptiestFirst(t *testing.T) {
+	x, r := New(5, deaf{}), series.Range{Start: 0, End: 99}
+	loader := x.NewLoader(func(_ *Slab, _ int, b *Blob, e *slab.Entry) *Segment { return x.Put(b, e, e.Ranges) })
+	for id := range 5 {
+		piece := slab.Piece{Size: slab.Capacity, Parts: 1, Entries: []slab.Entry{{Key: digest(id), Ranges: []series.Range{r}}}}
+		loader.Add(uint32(id), &slab.Header{Filter: bloom.New(64, 7), Pieces: []slab.Piece{piece}})
+	}
+	loader.Finish()
+	require.Empty(t, slices.Collect(x.SparseSlabs()))
+	for id, cut := range []int64{40, 5, 80, 15, 60} {
+		x.Cut(x.Key(digest(id)), series.Range{Start: 0, End: cut})
+	}
+	require.Equal(t, []*Slab{x.Slab(2), x.Slab(4), x.Slab(0), x.Slab(3)}, slices.Collect(x.SparseSlabs()))
+	x.Evict(x.Slab(2))
+	x.Cut(x.Key(digest(3)), series.Range{Start: 0, End: 90})
+	require.Equal(t, []*Slab{x.Slab(3), x.Slab(4), x.Slab(0)}, slices.Collect(x.SparseSlabs()))
 }
 
 func TestRestoreBuildsWhatPuttingInTurnWould(t *testing.T) {

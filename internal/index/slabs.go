@@ -2,7 +2,6 @@ package index
 
 import (
 	"iter"
-	"maps"
 	"math"
 	"math/bits"
 
@@ -21,6 +20,8 @@ const (
 
 	// Sparse is the payload under which a slab may be worth rewriting.
 	Sparse = slab.Capacity * 9 / 10
+	// Sparse slabs are listed by the quarter of Capacity that their Live is in.
+	grades, dense = 4, -1
 )
 
 // Summary is what a slab holds, in brief. It outlives the slab as a ghost.
@@ -65,7 +66,7 @@ type Slab struct {
 	blobs       []*Blob // by piece; nil once dead
 	liveBlobs   int
 	headerShare uint32
-	sparse      bool // whether the table lists it so
+	grade       int8 // the list of sparse slabs that it is in, or dense
 }
 
 // Blobs yields the live blobs that have a part in the slab, once for each part.
@@ -103,27 +104,51 @@ type slabTable struct {
 	// Used counts the slabs in use.
 	Used   int
 	slabs  []*Slab
-	sparse map[*Slab]struct{}
+	sparse [grades]map[*Slab]struct{}
 	fields [64]*node
 }
 
 func newSlabTable(slabs int) slabTable {
-	return slabTable{slabs: make([]*Slab, slabs), sparse: map[*Slab]struct{}{}}
+	t := slabTable{slabs: make([]*Slab, slabs)}
+	for grade := range t.sparse {
+		t.sparse[grade] = map[*Slab]struct{}{}
+	}
+	return t
 }
 
 // Slab returns a slab in use, or nil.
 func (t *slabTable) Slab(id uint32) *Slab { return t.slabs[id] }
 
-// SparseSlabs yields, in no order, the slabs whose Live is under Sparse.
-func (t *slabTable) SparseSlabs() iter.Seq[*Slab] { return maps.Keys(t.sparse) }
-
-func (t *slabTable) setSparse(s *Slab, sparse bool) {
-	if sparse && !s.sparse {
-		t.sparse[s] = struct{}{}
-	} else if s.sparse && !sparse {
-		delete(t.sparse, s)
+// SparseSlabs yields the slabs whose Live is under Sparse: those in the lowest quarter of Capacity first, in no order, and so on up.
+func (t *slabTable) SparseSlabs() iter.Seq[*Slab] {
+	return func(yield func(*Slab) bool) {
+		for _, slabs := range t.sparse {
+			for s := range slabs {
+				if !yield(s) {
+					return
+				}
+			}
+		}
 	}
-	s.sparse = sparse
+}
+
+func gradeOf(live int64) int8 {
+	if live >= Sparse {
+		return dense
+	}
+	return int8(grades * max(0, live) / slab.Capacity)
+}
+
+func (t *slabTable) regrade(s *Slab, grade int8) {
+	if grade == s.grade {
+		return
+	}
+	if s.grade != dense {
+		delete(t.sparse[s.grade], s)
+	}
+	if s.grade = grade; grade != dense {
+		t.sparse[grade][s] = struct{}{}
+	}
 }
 
 // AddSlab enters a slab with no blobs yet. Once they are attached, call Settle.
@@ -131,14 +156,14 @@ func (x *Index) AddSlab(id uint32, h *slab.Header) *Slab {
 	s := &Slab{
 		Address: slab.Address{ID: id, Generation: h.Generation}, Summary: Summarize(h),
 		Fields: h.Fields, Size: h.Size, HeaderBlocks: slab.BlocksFor(h.Size), NextExpiry: math.MaxInt64,
-		blobs: make([]*Blob, len(h.Pieces)), headerShare: uint32(h.Size / max(1, len(h.Pieces))),
+		blobs: make([]*Blob, len(h.Pieces)), headerShare: uint32(h.Size / max(1, len(h.Pieces))), grade: dense,
 		liveBlobs: 1, // so that it cannot empty before Settle
 	}
 	for i := range h.Pieces {
 		s.Entries, s.Size = s.Entries+len(h.Pieces[i].Entries), s.Size+int(h.Pieces[i].Size)
 	}
 	x.slabs[id], x.Used, x.Bytes = s, x.Used+1, x.Bytes+s.cost()
-	x.list(s, x.random.Uint64())
+	x.list(s, uint32(x.random.Uint64()))
 	return s
 }
 
@@ -183,7 +208,7 @@ func (x *Index) reweigh(b *Blob) {
 		size := float32(span.Size + s.headerShare)
 		change := int64(live*size) - int64(b.live*size)
 		s.Live, x.LiveBytes = s.Live+change, x.LiveBytes+change
-		x.setSparse(s, s.Live < Sparse)
+		x.regrade(s, gradeOf(s.Live))
 	}
 	b.live = live
 }
@@ -204,7 +229,7 @@ func (x *Index) release(s *Slab) {
 		return
 	}
 	x.slabs[s.ID], x.Used, x.Bytes = nil, x.Used-1, x.Bytes-s.cost()
-	x.setSparse(s, false)
+	x.regrade(s, dense)
 	x.unlist(s)
 	s.blobs = nil
 	x.observer.Emptied(s)
