@@ -73,10 +73,21 @@ func BenchmarkPeakMemory(b *testing.B) {
 			peak, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+) kB`).FindSubmatch(status)[1]), 64)
 			require.NoError(b, err)
 			b.ReportMetric(peak/1024, "peak-MiB")
+			b.ReportMetric(cpuSeconds(b, process.Pid()), "server-cpu-s")
 			b.ReportMetric(float64(d.memory+64), "bound-MiB")
 			require.Less(b, peak/1024, float64(d.memory+64))
 		})
 	}
+}
+
+// cpuSeconds is a process's user and system time. It tells a slow server from a busy machine.
+func cpuSeconds(b *testing.B, pid int) float64 {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", pid))
+	require.NoError(b, err)
+	var user, system float64
+	_, err = fmt.Sscan(strings.Join(strings.Fields(string(stat[bytes.LastIndexByte(stat, ')')+1:]))[11:13], " "), &user, &system)
+	require.NoError(b, err)
+	return (user + system) / 100
 }
 
 func (d *daemon) dial() *peer {
