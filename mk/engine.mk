@@ -9,6 +9,7 @@ crashes: ## Hold the engine to its model through CRASHES seeded crashes, and a r
 soak: ## Run checked mixed load for SOAK, with eviction and compaction
 	go test ./internal/engine -run TestSoak -soak $(SOAK) -timeout 0 -count 1 -v
 
-bench-scale: ## Time the index and the policy at 1,000 and 1,000,000 slabs, and the start on a full 8 GiB device
+bench-scale: ## Time operations at 1,000 and 1,000,000 slabs, and starts on full 8 GiB devices; needs 4 GB of memory
 	go test ./internal/index ./internal/policy -run '^$$' -bench . -count 1
+	go test ./internal/engine -run '^$$' -bench Scale -benchtime 25x -timeout 0 -count 1
 	go test ./internal/engine -run '^$$' -bench Start -benchtime 3x -timeout 0 -count 1
