@@ -108,17 +108,18 @@ func (s *scaled) writeSlab() {
 // subject is an engine and the slabs of it that are touched.
 type subject struct {
 	*scaled
-	name    string
-	touched []int
+	name         string
+	first, count int
 }
 
-// BenchmarkScale times whole operations at 1,000 and at 1,000,000 slabs. The control touches only 1,000 of the million, which
-// then fit the processor's caches as well as the small engine does: what it costs beyond that engine is growth in work.
+// BenchmarkScale times whole operations at 1,000 and at 1,000,000 slabs. The control touches as many slabs and keys of the large
+// engine as the small one has, which then fit the processor's caches as well: what it costs beyond that engine is growth in work.
 func BenchmarkScale(b *testing.B) {
 	rng, small, large := rand.New(rand.NewPCG(1, 1)), newScaled(b, 1000), newScaled(b, 1_000_000)
-	all := rng.Perm(large.written)
-	subjects := []subject{{small, "1k", rng.Perm(small.written)}, {large, "1M-control", all[:small.written]}, {large, "1M", all}}
-	pick := func(s subject) (string, series.Range) { return placeOf(s.touched[rng.IntN(len(s.touched))], 0) }
+	subjects := []subject{{small, "1k", 0, small.written}, {large, "1M-control", large.written / 2, small.written}, {large, "1M", 0, large.written}}
+	pick := func(s subject) (string, series.Range) {
+		return placeOf(s.first+rng.IntN(s.count), rng.IntN(setsPerSlab))
+	}
 
 	compare(b, "lookup", subjects, 10_000, func(s subject) {
 		key, r := pick(s)
