@@ -93,3 +93,23 @@ func TestLanesFollowTheListAsItGrowsAndShrinksInAnyOrder(t *testing.T) {
 		}
 	}
 }
+
+// BenchmarkRanges looks up one of a key's ranges. The control keeps to 1,000 of a million, which fit the processor's caches.
+func BenchmarkRanges(b *testing.B) {
+	for _, c := range []struct {
+		name            string
+		ranges, touched int64
+	}{{"1k", 1000, 1000}, {"1M-control", 1e6, 1000}, {"1M", 1e6, 1e6}} {
+		b.Run(c.name, func(b *testing.B) {
+			k, rng := new(Key), rand.New(rand.NewPCG(1, 1))
+			for at := range c.ranges {
+				k.insert(&Extent{Range: series.Range{Start: at, End: at}})
+			}
+			for b.Loop() {
+				if at := (c.ranges-c.touched)/2 + rng.Int64N(c.touched); k.From(at).Start != at {
+					b.Fatal("the wrong range")
+				}
+			}
+		})
+	}
+}
