@@ -70,9 +70,10 @@ func (l *ledger) changeCount(scope string) *atomic.Uint64 {
 	return &l.changes[xxhash.Sum64String(scope)%uint64(len(l.changes))]
 }
 
-func (l *ledger) state(ctx context.Context, id string, scopes []string) (ledgerState, error) {
+// state reads the scopes that stand for a query's own names, and those of its data.
+func (l *ledger) state(ctx context.Context, queries, scopes []string) (ledgerState, error) {
 	var s ledgerState
-	for i, scope := range append([]string{queryScope(id), everything}, scopes...) {
+	for i, scope := range slices.Concat(queries, []string{everything}, scopes) {
 		s.version += l.changeCount(scope).Load()
 		if err := l.settle(ctx, scope); err != nil {
 			return s, err
@@ -83,7 +84,7 @@ func (l *ledger) state(ctx context.Context, id string, scopes []string) (ledgerS
 			return s, err
 		}
 		for _, m := range marks {
-			if s.version += m.nonce; i == 0 {
+			if s.version += m.nonce; i < len(queries) {
 				s.purgedAt = max(s.purgedAt, m.at)
 			}
 		}

@@ -40,7 +40,11 @@ func (r *Request) newPlan(q Query) *plan {
 }
 
 func (pl *plan) loadState(ctx context.Context, l *ledger) (err error) {
-	pl.state, err = l.state(ctx, pl.id, pl.Scopes)
+	queries := []string{queryScope(pl.id)}
+	for _, name := range pl.OtherNames {
+		queries = append(queries, queryScope(Digest(name)))
+	}
+	pl.state, err = l.state(ctx, queries, pl.Scopes)
 	return err
 }
 

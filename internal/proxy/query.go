@@ -23,6 +23,8 @@ type Query struct {
 	// Name is the query as an operator would name it in a purge, in a normal spelling and
 	// without range or secrets. Its digest is the key shown in Cache-Status. Empty is Key.
 	Name string
+	// OtherNames are those of more queries that this one is a part of. A purge of any takes it too.
+	OtherNames []string
 	// Scopes name the data that the answer is made from, such as a database. A Change to any of them purges it.
 	Scopes []string
 

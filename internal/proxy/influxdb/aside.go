@@ -13,8 +13,8 @@ const never = math.MaxInt64 - 1
 
 // aside is a small reply of the origin that is cached whole, as one row: a schema, or some cut buckets.
 type aside struct {
-	key, name string
-	scopes    []string
+	key, name          string
+	otherNames, scopes []string
 	// over is the data that the reply depends on. It is stored once that has settled, and purged with it.
 	over  series.Range
 	fetch func(context.Context) (string, error)
@@ -25,7 +25,7 @@ type aside struct {
 func (q *request) readAside(ctx context.Context, a aside) (string, error) {
 	at := series.Range{Start: min(a.over.End, never), End: min(a.over.End, never)}
 	query := proxy.Query{
-		Key: proxy.Digest(q.key, a.key), Name: a.name, Scopes: a.scopes, Aside: true,
+		Key: proxy.Digest(q.key, a.key), Name: a.name, OtherNames: a.otherNames, Scopes: a.scopes, Aside: true,
 		Range: at, Before: int64(min(a.over.Span(), math.MaxInt64)),
 		Fetch: func(ctx context.Context, _ series.Range) (series.Frame, error) {
 			text, err := a.fetch(ctx)

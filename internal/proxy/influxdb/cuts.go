@@ -38,6 +38,9 @@ func (q *request) readCuts(ctx context.Context, cuts []cut) error {
 	for _, c := range cuts {
 		queries, families = append(queries, c.statement.plan.Lean.Query(c.Range)), append(families, c.statement.source.family)
 		a.scopes = append(a.scopes, c.statement.source.scopes(rowScope)...)
+		if name := c.statement.name; name != a.name && !slices.Contains(a.otherNames, name) {
+			a.otherNames = append(a.otherNames, name)
+		}
 		a.over = series.Range{Start: min(a.over.Start, c.Start), End: max(a.over.End, c.End)}
 	}
 	if slices.ContainsFunc(cuts, func(c cut) bool { return c.statement.plan.Relative }) {

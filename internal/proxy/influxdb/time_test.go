@@ -104,6 +104,16 @@ func TestDataThatChangesBehindTheProxy(t *testing.T) {
 			b.same(query)
 		}
 	})
+	t.Run("a purge of one statement takes the cut buckets that were fetched with another's", func(t *testing.T) {
+		b := start(t)
+		second := over(hourly, time.Minute, 3*time.Hour)
+		both := over(`SELECT max(jobs) FROM cpu WHERE $ GROUP BY time(1h); `, time.Minute, 3*time.Hour) + second
+		b.same(both)
+		write(t, origin, fmt.Sprintf("cpu,host=second load=1 %d", at(30*time.Minute)))
+		_, err := b.Purge(t.Context(), second, series.All())
+		require.NoError(t, err)
+		b.same(both)
+	})
 	t.Run("a range that was never cached shows what was added to the schema", func(t *testing.T) {
 		b := start(t)
 		for i, query := range []string{`SELECT * FROM grow WHERE $`, `SELECT f1 FROM grow WHERE $`, `SELECT f0 FROM grow WHERE $ GROUP BY *`} {
