@@ -110,8 +110,8 @@ func TestRanges(t *testing.T) {
 			`SELECT max(load), count(up) FROM cpu WHERE $ AND host =~ /h[19]/ GROUP BY time(1m), host fill(previous)`,
 			`SELECT jobs, up FROM cpu WHERE $ AND host =~ /h[12]/ GROUP BY host`,
 		} {
-			for i, from := range []time.Duration{60, 60, 60, 61, 75, 50, 50, 50, 300, 302, 302} {
-				from = from*time.Minute + time.Duration(i/2)*time.Second
+			for i, minutes := range []int{60, 60, 60, 61, 75, 50, 50, 50, 300, 302, 302} {
+				from := time.Duration(60*minutes+i/2) * time.Second
 				target := path(over(query, from, from+18*time.Hour), "epoch", []string{"", "ms"}[i/5%2], "chunked", fmt.Sprint(i%3 == 2))
 				require.Equal(t, string(proxytest.Get(t, origin+target).Body), string(proxytest.Get(t, b.URL+target).Body), "request %d", i)
 			}
