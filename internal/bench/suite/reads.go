@@ -132,8 +132,8 @@ func (r reading) run(ctx context.Context, round int) (sample, error) {
 }
 
 // warm reads for long enough to fill the caches in memory.
-func (r reading) warm(ctx context.Context, windows time.Duration) error {
-	r.window *= windows
+func (r reading) warm(ctx context.Context, windows int) error {
+	r.window *= time.Duration(windows)
 	_, err := r.run(ctx, -1)
 	return err
 }
