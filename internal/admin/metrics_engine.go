@@ -22,6 +22,7 @@ func collectEngine(m scrape, s engine.Stats) {
 	blocks := m.counter("block_cache_lookups_total", "Lookups in the block cache, by result.", "result")
 	blocks.count(s.BlockHits, "hit")
 	blocks.count(s.BlockMisses, "miss")
+	m.counter("reply_cache_hits_total", "Replies copied from the reply cache.").count(s.ReplyCacheHits)
 
 	evictions := m.counter("evictions_total", "Slabs evicted, because the device was full (space) or the index was (memory).", "cause")
 	evictions.count(s.EvictedForSpace, "space")
