@@ -12,6 +12,7 @@ let due = 0;
 // A key with many ranges, or a proxy's long query, is costly to list: the longer that took, the later it is done again.
 export async function refreshTimeline() {
   if (asked && performance.now() >= due) await load(asked);
+  else if (!$("timeline-box").hidden) draw(); // the window's size or colours may have changed
 }
 
 async function load(request) {
@@ -23,7 +24,7 @@ async function load(request) {
     problem = error.message;
   }
   if (request !== asked) return; // another key was asked for meanwhile
-  due = began + Math.min(60000, 50 * (performance.now() - began));
+  due = began + Math.min(60000, 20 * (performance.now() - began));
 
   const spans = reply?.spans ?? [], zoomed = "start" in request;
   $("timeline-box").hidden = $("range-list").hidden = spans.length === 0;
