@@ -23,7 +23,6 @@ var keptDevices = flag.String("devices", "", "a folder in which BenchmarkStart k
 // BenchmarkStart opens a full 8 GiB device of 6 KiB sets, with the memory to index all of it.
 func BenchmarkStart(b *testing.B) {
 	const memory = 1 << 30
-	defer debug.SetMemoryLimit(debug.SetMemoryLimit(memory)) // as the commands do
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, order := range []struct {
 		name string
@@ -39,7 +38,12 @@ func BenchmarkStart(b *testing.B) {
 			if _, err := os.Stat(cfg.Device); err != nil {
 				fillDevice(b, cfg, order.set)
 			}
-			timeStarts(b, cfg)
+			b.Run("embedded", func(b *testing.B) { timeStarts(b, cfg) })
+			b.Run("daemon", func(b *testing.B) { // which collects only at its memory limit while it opens the cache
+				defer debug.SetMemoryLimit(debug.SetMemoryLimit(memory))
+				defer debug.SetGCPercent(debug.SetGCPercent(-1))
+				timeStarts(b, cfg)
+			})
 		})
 	}
 }
