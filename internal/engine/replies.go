@@ -2,10 +2,10 @@ package engine
 
 import (
 	"context"
+	"errors"
 
 	"github.com/tscache/tscache/internal/blob"
 	"github.com/tscache/tscache/internal/codec"
-	"github.com/tscache/tscache/internal/index"
 	"github.com/tscache/tscache/internal/replycache"
 	"github.com/tscache/tscache/series"
 )
@@ -31,8 +31,7 @@ func (v *View) Copyable(ctx context.Context, format codec.Format, reply *replyca
 	for i, s := range v.segments {
 		sheet, earned := e.replies.Find(s, format, int64(s.JSONSize), int64(v.wanted[i]))
 		if earned {
-			sheet = v.render(ctx, format, i, []blob.Part{{Input: i, Range: series.All()}}, replycache.MaxSheet)
-			e.keepSheet(s, format, sheet)
+			sheet = v.renderWhole(ctx, format, i)
 		}
 		if sheets[i] = sheet; sheet == nil {
 			fresh += v.wanted[i] + 1<<10
@@ -45,7 +44,7 @@ func (v *View) Copyable(ctx context.Context, format codec.Format, reply *replyca
 	for _, part := range v.query.Parts {
 		sheet := &sheets[part.Input]
 		if *sheet == nil {
-			if *sheet = v.render(ctx, format, part.Input, v.query.Parts, 4*maxFresh); *sheet == nil {
+			if *sheet, _ = v.render(ctx, format, part.Input, v.query.Parts, 4*maxFresh); *sheet == nil {
 				return false
 			}
 		}
@@ -58,8 +57,8 @@ func (v *View) Copyable(ctx context.Context, format codec.Format, reply *replyca
 	return true
 }
 
-// render makes a sheet of the parts that are of one input. After a failure it returns nil, and leaves the error for Each to meet.
-func (v *View) render(ctx context.Context, format codec.Format, input int, parts []blob.Part, limit int64) *replycache.Sheet {
+// render makes a sheet of the parts that are of one input. A failure to read is left for Each to meet again.
+func (v *View) render(ctx context.Context, format codec.Format, input int, parts []blob.Part, limit int64) (*replycache.Sheet, error) {
 	one := v.engine.newView()
 	defer one.Close()
 	one.segments, one.locations = append(one.segments, v.segments[input]), append(one.locations, v.locations[input])
@@ -69,16 +68,23 @@ func (v *View) render(ctx context.Context, format codec.Format, input int, parts
 			one.query.Parts = append(one.query.Parts, blob.Part{Range: part.Range})
 		}
 	}
-	sheet, _ := replycache.Render(format, func(fn func(*series.Series, bool) error) error { return one.Each(ctx, fn) }, limit)
-	return sheet
+	return replycache.Render(format, func(fn func(*series.Series, bool) error) error { return one.Each(ctx, fn) }, limit)
 }
 
-func (e *Engine) keepSheet(s *index.Segment, format codec.Format, sheet *replycache.Sheet) {
+// renderWhole makes the sheet that an input has earned, and keeps it. It may return nil.
+func (v *View) renderWhole(ctx context.Context, format codec.Format, input int) *replycache.Sheet {
+	e, s := v.engine, v.segments[input]
+	sheet, err := v.render(ctx, format, input, []blob.Part{{Input: input, Range: series.All()}}, replycache.MaxSheet)
 	e.mu.RLock() // so that the segment cannot die, and be forgotten, between the check and the Put
 	defer e.mu.RUnlock()
-	if !s.Alive() {
-		sheet = nil
+	switch {
+	case !s.Alive():
+		e.replies.Put(s, format, nil)
+	case errors.Is(err, replycache.ErrTooLarge):
+		e.replies.Put(s, format, replycache.Outsize)
+	default:
+		e.replies.Put(s, format, sheet)
 	}
-	e.replies.Put(s, format, sheet)
 	e.charge(0)
+	return sheet
 }

@@ -3,6 +3,7 @@ package replycache
 import (
 	"hash/maphash"
 	"math"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -11,7 +12,7 @@ import (
 
 const (
 	// entryCost is the memory of a sheet with no rows, with its place in the map and the ring.
-	entryCost = 256
+	entryCost = 384
 	// MaxSheet bounds one sheet, and so the pause of the read that renders it.
 	MaxSheet = 2 << 20
 	// sampled is how many sheets are compared to find one to drop.
@@ -93,7 +94,9 @@ func (c *Cache[K]) Find(set K, format codec.Format, size, wanted int64) (sheet *
 	}
 	c.credit = min(burst, c.credit+wanted/pace)
 	if i, ok := c.index[k]; ok {
-		c.ring[i].read = c.clock
+		if c.ring[i].read = c.clock; c.ring[i].sheet == Outsize {
+			return nil, false
+		}
 		return c.ring[i].sheet, false
 	}
 	hash := maphash.Comparable(c.seed, k)
@@ -115,7 +118,7 @@ func (c *Cache[K]) Find(set K, format codec.Format, size, wanted int64) (sheet *
 	return nil, c.rendering
 }
 
-// Put takes in the sheet that Find asked for, which is nil if it could not be made.
+// Put takes in the sheet that Find asked for, which is nil if it could not be made this time.
 func (c *Cache[K]) Put(set K, format codec.Format, sheet *Sheet) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -174,4 +177,10 @@ func (c *Cache[K]) drop(i int) {
 	c.ring[last], c.ring = entry[K]{}, c.ring[:last]
 	delete(c.index, gone.key)
 	c.bytes.Add(-gone.sheet.size)
+	if cap(c.ring) > 1024 && len(c.ring) < cap(c.ring)/4 { // a map does not give its room back
+		c.ring, c.index = slices.Clone(c.ring), make(map[key[K]]int, len(c.ring))
+		for i, e := range c.ring {
+			c.index[e.key] = i
+		}
+	}
 }

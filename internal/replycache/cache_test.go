@@ -94,6 +94,25 @@ func TestRenderingIsPacedByReads(t *testing.T) {
 	require.LessOrEqual(t, len(c.ring), burst/setSize+reads/4/pace)
 }
 
+func TestAnOutsizeSetIsNotTriedAgain(t *testing.T) {
+	c := cacheFor(8, 0)
+	c.Put(1, codec.JSON, Outsize)
+	require.Equal(t, 100, readsUntilHit(c, 1))
+	require.EqualValues(t, entryCost, c.Bytes())
+}
+
+func TestForgottenSheetsLeaveNoRoomBehind(t *testing.T) {
+	c := cacheFor(100, 0)
+	for set := range 20_000 {
+		c.Put(set, codec.JSON, &Sheet{size: entryCost})
+	}
+	for set := range 19_990 {
+		c.Forget(set)
+	}
+	require.LessOrEqual(t, cap(c.ring), 1024)
+	require.True(t, read(c, 19_995))
+}
+
 func TestALowerLimitFreesMemoryAtOnce(t *testing.T) {
 	c := cacheFor(8, 0)
 	for set := range 8 {

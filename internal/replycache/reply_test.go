@@ -97,5 +97,5 @@ func TestSetsWithOtherColumnsAreNotCopiedTogether(t *testing.T) {
 
 func TestRenderingStopsAtItsLimit(t *testing.T) {
 	_, err := Render(codec.JSON, rowsOf(frametest.World(1).Frame(0, 1, series.Range{End: 500}, "bulk")), 100_000)
-	require.ErrorIs(t, err, errTooLarge)
+	require.ErrorIs(t, err, ErrTooLarge)
 }

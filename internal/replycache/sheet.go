@@ -12,7 +12,11 @@ import (
 	"github.com/tscache/tscache/series"
 )
 
-var errTooLarge = errors.New("the rows are too large for the reply cache")
+// ErrTooLarge means that a sheet has outgrown the memory that it was allowed.
+var ErrTooLarge = errors.New("the rows are too large for the reply cache")
+
+// Outsize is put in a Cache for a set whose sheet would be too large, so that it is not tried again.
+var Outsize = &Sheet{size: entryCost}
 
 var writers = sync.Pool{New: func() any { return new(codec.Writer) }}
 
@@ -54,7 +58,7 @@ func Render(format codec.Format, rows Rows, limit int64) (*Sheet, error) {
 		t := &sheet.tables[len(sheet.tables)-1]
 		page, size := writer.Page(format, s)
 		if t.pages, sheet.size = append(t.pages, page), sheet.size+int64(size); sheet.size > limit {
-			return errTooLarge
+			return ErrTooLarge
 		}
 		return nil
 	}

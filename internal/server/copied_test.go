@@ -55,3 +55,22 @@ func TestTheReplyCacheChangesNoAnswer(t *testing.T) {
 	require.Equal(t, "OK", p.ask("flush_all"))
 	require.Equal(t, "0", p.stats()["reply_cache_bytes"])
 }
+
+// A streamed reply reads the blobs. If it were counted from copies, damage would show only after its head was sent.
+func TestOnlyRepliesThatGoOutWholeAreCopied(t *testing.T) {
+	r := newRig(t, Config{})
+	p := r.dial()
+	for i := range 12 {
+		key := fmt.Sprintf("k@%d:%d", i*25_000, i*25_000+24_999)
+		p.set(key, rows(i*25_000, 25_000))
+		for range 3 {
+			require.NotNil(t, p.get(key))
+		}
+	}
+	copies := r.engine.Stats().ReplyCacheHits
+	require.GreaterOrEqual(t, copies, uint64(12))
+	requireSame(t, rowsReply(300_000), p.get("k@0:299999"))
+	require.Equal(t, copies, r.engine.Stats().ReplyCacheHits)
+	requireSame(t, rowsReply(60_000), p.get("k@0:59999"))
+	require.Equal(t, copies+1, r.engine.Stats().ReplyCacheHits)
+}

@@ -58,6 +58,7 @@ func (b *body) sendLarge(head *protocol.Value) error {
 
 func (b *body) borrowAndCount(head *protocol.Value) (loan int64, whole bool, err error) {
 	room := b.estimate*5/4 + chunkSize
+	mayCopy := room <= onePass && !b.query.Binary
 	if room > onePass {
 		room = streamBuffer
 		b.c.flush()
@@ -66,6 +67,16 @@ func (b *body) borrowAndCount(head *protocol.Value) (loan int64, whole bool, err
 	}
 	if loan = b.borrow(room, 0); loan == 0 {
 		return 0, false, b.c.err
+	}
+	if mayCopy {
+		// Only a value that goes out whole is copied. One that is streamed from the blobs must be
+		// counted from them, so that damage is met while the answer can still be a miss.
+		if err = b.encode(cap(b.c.out)-chunkSize/2, true, func() error { return errOutgrown }); err == nil {
+			return loan, true, b.c.wrap(0, head)
+		}
+		if b.c.out = b.c.out[:0]; !errors.Is(err, errOutgrown) {
+			return loan, false, err
+		}
 	}
 	whole, err = b.count(head)
 	return loan, whole, err
@@ -86,7 +97,7 @@ func (b *body) borrow(room, extra int64) (loan int64) {
 // value and whole is set. If not, only its size is kept, in head.
 func (b *body) count(head *protocol.Value) (whole bool, err error) {
 	c, dropped := b.c, int64(0)
-	err = b.encode(cap(c.out)-chunkSize/2, !b.query.Binary, func() error {
+	err = b.encode(cap(c.out)-chunkSize/2, false, func() error {
 		dropped, c.out, b.mark = dropped+int64(len(c.out)), c.out[:0], chunkSize
 		if c.replied+dropped > c.s.cfg.MaxReply {
 			return c.s.errLargeReply()
