@@ -10,6 +10,7 @@ import (
 
 	"github.com/tscache/tscache/client"
 	"github.com/tscache/tscache/internal/csvio"
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -77,7 +78,7 @@ func plural(n int, noun string) string {
 func extent(f series.Frame) series.Range {
 	r := series.Range{Start: math.MaxInt64, End: math.MinInt64}
 	for _, s := range f.Series {
-		r = series.Range{Start: min(r.Start, s.Times[0]), End: max(r.End, s.Times[s.Len()-1])}
+		r = hull.With(r, s.Times[0], s.Times[s.Len()-1])
 	}
 	return r
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -166,7 +167,7 @@ func (l *ledger) purge(ctx context.Context, scope string, r series.Range) error 
 		scope = everything
 	}
 	if old := l.owed[scope]; old != nil {
-		r = series.Range{Start: min(r.Start, old.Start), End: max(r.End, old.End)}
+		r = hull.Of(r, *old)
 	}
 	l.owed[scope] = &r
 	return err

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -151,7 +152,7 @@ func (s *sharedStore) readSlice(ctx context.Context, key string, slice series.Ra
 	extent := series.Range{Start: slice.End, End: slice.Start}
 	for i := range res.Frame.Series {
 		times := res.Frame.Series[i].Times
-		extent = series.Range{Start: min(extent.Start, times[0]), End: max(extent.End, times[len(times)-1])}
+		extent = hull.With(extent, times[0], times[len(times)-1])
 	}
 	fits := length(extent) * float64(room/2) / float64(frameBytes(res.Frame))
 	if size := frameBytes(res.Frame); size < room/16 {

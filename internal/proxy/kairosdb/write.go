@@ -9,6 +9,7 @@ import (
 
 	"github.com/klauspost/compress/gzip"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/series"
 )
@@ -120,7 +121,7 @@ func (w *backfill) readMetric() {
 		// Times that matter are exact as floats, and some clients write them so.
 		if ms, err := number.Float64(); err == nil && ms <= float64(w.settled) {
 			at := int64(max(ms, -float64(latestTime)))
-			old = series.Range{Start: min(old.Start, at), End: max(old.End, at)}
+			old = hull.With(old, at)
 		}
 		w.skip(t)
 	}
@@ -141,7 +142,7 @@ func (w *backfill) readMetric() {
 		name = ""
 	}
 	if was, ok := w.ranges[name]; ok {
-		old = series.Range{Start: min(old.Start, was.Start), End: max(old.End, was.End)}
+		old = hull.Of(old, was)
 	}
 	if old.Valid() {
 		w.ranges[name] = old

@@ -6,6 +6,7 @@ import (
 	"github.com/klauspost/compress/snappy"
 	"google.golang.org/protobuf/encoding/protowire"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/internal/proxy"
 	"github.com/tscache/tscache/series"
 )
@@ -51,7 +52,7 @@ func writtenTimes(request []byte) (series.Range, error) {
 				return nil
 			}
 			t, err := timeIn(part.data, number)
-			all = series.Range{Start: min(all.Start, t), End: max(all.End, t)}
+			all = hull.With(all, t)
 			return err
 		})
 	})

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/tscache/tscache/internal/hull"
 	"github.com/tscache/tscache/series"
 )
 
@@ -178,7 +179,7 @@ func (s *Scanner) endLine() {
 	} else if r.Contains(t) {
 		return
 	}
-	s.touched[string(s.name)] = series.Range{Start: min(r.Start, t), End: max(r.End, t)}
+	s.touched[string(s.name)] = hull.With(r, t)
 }
 
 func (s *Scanner) time() (int64, bool) {
