@@ -18,6 +18,8 @@ type fetcher struct {
 	locations []compaction.Location // of each input
 	spans     []compaction.Span
 	scratch   blockcache.Scratch
+	// waited, if not nil, sums the time spent on reading.
+	waited *time.Duration
 }
 
 // Fetch implements blob.Fetcher.
@@ -38,6 +40,9 @@ func (f *fetcher) Fetch(requests []blob.Request) error {
 				break
 			}
 		}
+	}
+	if f.waited != nil {
+		defer func(began time.Time) { *f.waited += time.Since(began) }(time.Now())
 	}
 	e := f.engine
 	reads := e.dev.reads.Load()
@@ -67,13 +72,15 @@ type store struct {
 	// paced makes it rest while there are readers, so that they do not feel it.
 	paced   bool
 	resumed time.Time
-	reads   uint64
+	// waited is how much of the time since then went on reading, which on a busy device is most, and takes no core.
+	waited time.Duration
+	reads  uint64
 }
 
 func (s *store) view(source *compaction.Source) *View {
 	s.pace()
 	v := s.engine.newView()
-	v.ctx, v.options.Once, v.locations = s.ctx, true, append(v.locations, source.Location)
+	v.ctx, v.waited, v.options.Once, v.locations = s.ctx, &s.waited, true, append(v.locations, source.Location)
 	return v
 }
 
@@ -114,7 +121,7 @@ func (s *store) Bytes(source *compaction.Source) ([]byte, error) {
 // pace keeps compaction to short bursts, and to a fifth of one core, for as long as reads arrive.
 func (s *store) pace() {
 	const burst = 250 * time.Microsecond
-	worked := time.Since(s.resumed)
+	worked := time.Since(s.resumed) - s.waited
 	if !s.paced || worked < burst {
 		return
 	}
@@ -123,5 +130,5 @@ func (s *store) pace() {
 		s.reads = reads
 		time.Sleep(min(4*worked, 10*time.Millisecond))
 	}
-	s.resumed = time.Now()
+	s.resumed, s.waited = time.Now(), 0
 }

@@ -111,14 +111,14 @@ func (p *pass) nextWindow() (window []*index.Slab, more bool) {
 // mergeSome merges clusters until it has half a batch of slabs to write, and returns the others.
 // The other half of the reserve is left for reclaiming the slabs that this makes sparse.
 func (p *pass) mergeSome(clusters [][]compaction.Candidate) ([][]compaction.Candidate, error) {
-	p.charge(mergeMemory)
-	defer p.charge(-mergeMemory)
 	var outputs []compaction.Output
 	var size, saved, entries int
 	room := p.limits.batch / 2 * slab.Capacity * 9 / 10
+	p.charge(int64(room))
+	defer p.charge(-int64(room))
 	for ; len(clusters) > 0 && size < room && entries < flushedAtOnce; clusters = clusters[1:] {
 		sources, before := p.takeCluster(clusters[0])
-		out, worthIt, err := p.rewriter.Merge(sources)
+		out, worthIt, err := p.merge(sources)
 		if errors.Is(err, ErrChanged) || err == nil && !worthIt {
 			continue
 		} else if err != nil {
@@ -143,6 +143,19 @@ func (p *pass) mergeSome(clusters [][]compaction.Candidate) ([][]compaction.Cand
 		return clusters, p.reclaim()
 	}
 	return clusters, nil
+}
+
+// merge takes from the block cache only what these sources need, since readers feel every block that it loses.
+func (p *pass) merge(sources []*compaction.Source) (compaction.Output, bool, error) {
+	// A cell of two bytes as JSON takes nine decoded, and a table is copied when it grows.
+	const decoded = 9
+	var need int64
+	for _, s := range sources {
+		need = min(mergeMemory, need+decoded*int64(s.JSONSize))
+	}
+	p.charge(need)
+	defer p.charge(-need)
+	return p.rewriter.Merge(sources)
 }
 
 // takeCluster returns the segments that still live on a cluster's blobs, and the size of those blobs.

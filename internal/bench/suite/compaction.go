@@ -81,7 +81,7 @@ func (s *Suite) interference(ctx context.Context) (report.Section, error) {
 			return report.Section{}, err
 		}
 		// A run that does not count refills the block cache, which would otherwise be cold for one side only.
-		if err := usual.warm(ctx, 1); err != nil {
+		if _, err := usual.run(ctx, -1-round); err != nil {
 			return report.Section{}, err
 		}
 		without, err := usual.run(ctx, round)

@@ -131,11 +131,21 @@ func (r reading) run(ctx context.Context, round int) (sample, error) {
 	})
 }
 
-// warm reads for long enough to fill the caches in memory.
-func (r reading) warm(ctx context.Context, windows int) error {
-	r.window *= time.Duration(windows)
-	_, err := r.run(ctx, -1)
-	return err
+// warm reads until the caches in memory of a TSCache have all but stopped growing.
+func (r reading) warm(ctx context.Context) error {
+	const mostRounds = 40
+	r.window *= 3
+	for round, held := 1, int64(0); round <= mostRounds; round++ {
+		if _, err := r.run(ctx, -round); err != nil {
+			return err
+		}
+		stats, err := wire.ReadStats(ctx, r.server.Addr)
+		before := held
+		if held = stats["block_cache_bytes"] + stats["reply_cache_bytes"]; err != nil || held-before <= held/200 {
+			return err
+		}
+	}
+	return nil
 }
 
 func readTable(names []string, runs []samples) report.Table {

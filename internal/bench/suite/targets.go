@@ -104,7 +104,7 @@ func (s *Suite) growth(ctx context.Context) (report.Section, error) {
 		defer server.Close()
 		r := s.reading(plan, server, rangeread.Ranges{})
 		r.length = c.length
-		if err := r.warm(ctx, 15); err != nil {
+		if err := r.warm(ctx); err != nil {
 			return report.Section{}, err
 		}
 		if names, runners = append(names, c.name), append(runners, r.run); i == 0 {
@@ -121,5 +121,5 @@ func (s *Suite) growth(ctx context.Context) (report.Section, error) {
 		v.atMost(names[i]+": CPU for a byte, over the base", runs[i].over(runs[0], cost), 1+noise, report.Times)
 	}
 	v.noMisses(runs)
-	return v.section("The base is "+base+", read from memory as JSON.", readTable(names, runs)), nil
+	return v.section("The base is "+base+", read as JSON once the caches in memory have stopped growing.", readTable(names, runs)), nil
 }
