@@ -50,7 +50,7 @@ func (w *Writer) Page(format Format, s *series.Series) (Page, int) {
 // printRows leaves the rows of s in w.text, and appends where each ends.
 func (w *Writer) printRows(ends []uint32, s *series.Series) []uint32 {
 	at := 0
-	if slices.ContainsFunc(s.Columns, func(c series.Column) bool { return len(c.Text) > 0 }) {
+	if hasText(s) {
 		times := timePrinter{base: noBase}
 		for row := range s.Len() {
 			w.text, at = w.putRow(withRoom(w.text[:at], rowRoomFor(len(s.Columns))), at, s, row, &times)

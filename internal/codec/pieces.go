@@ -27,14 +27,22 @@ func (c *Cutter) Each(s *series.Series, first bool, fn func(piece *series.Series
 	return nil
 }
 
+func hasText(s *series.Series) bool {
+	for i := range s.Columns {
+		if len(s.Columns[i].Text) > 0 {
+			return true
+		}
+	}
+	return false
+}
+
 func pieceEnd(s *series.Series, from int) int {
 	const cells, text = maxBatchRows, 16 << 10
 	to := min(s.Len(), from+max(cells/(len(s.Columns)+1), 1))
-	hasText := false
-	for i := range s.Columns {
-		hasText = hasText || len(s.Columns[i].Text) > 0
+	if !hasText(s) {
+		return to
 	}
-	for row, size := from, 0; hasText && row < to; row++ {
+	for row, size := from, 0; row < to; row++ {
 		for i := range s.Columns {
 			if c := &s.Columns[i]; c.Kinds[row].IsText() {
 				size += len(c.Text[c.Bits[row]])
